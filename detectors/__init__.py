@@ -1,0 +1,1 @@
+"""The mathematics of fault detection, usable alone on NumPy arrays."""

@@ -1,0 +1,59 @@
+"""Turns a score that hovers about its threshold into one steady condition."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from detectors.contract import Finding, Report
+from detectors.kernel import Array, Record, record, step
+
+REVIEW_EVERY = 32
+
+
+def new_latch(deadband: float, hold: int) -> Record:
+    """Set by a score above 1; released after `hold` scores in a row below 1 − deadband."""
+    return record(release=1.0 - deadband, hold=int(hold), active=False, quiet=0, age=0, due=False)
+
+
+@step
+def latch_step(latches: Record, score: float) -> bool:
+    """Take one score. True if the condition has begun, has ended or is due for a fresh look."""
+    latch = latches[0]
+    if not latch["active"]:
+        if score > 1.0:
+            latch["active"], latch["due"] = True, True
+            latch["quiet"], latch["age"] = 0, 0
+        return score > 1.0
+    latch["age"] += 1
+    latch["quiet"] = latch["quiet"] + 1 if score < latch["release"] else 0
+    latch["active"] = latch["quiet"] < latch["hold"]
+    due: bool = not latch["active"] or (latch["age"] % REVIEW_EVERY == 0 and score > 1.0)
+    latch["due"] = due
+    return due
+
+
+class LatchedDetector(ABC):
+    """A detector with one condition, whose kernel stops wherever `latch_step` asks it to."""
+
+    latch: Record
+
+    def process(self, y: Array, u: Array) -> Report:
+        rows = len(y)
+        report = Report(np.empty(rows), np.empty(rows), [])
+        row = 0
+        while row < rows:
+            row = self._scan(y, u, row, report)
+            latch = self.latch[0]
+            if latch["due"]:
+                latch["due"] = False
+                ended = Finding(row - 1, "", active=False)
+                report.findings.append(self._diagnose(row - 1) if latch["active"] else ended)
+        return report
+
+    @abstractmethod
+    def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
+        """Fill in the report from row `start` on; return the first row that is not yet done."""
+
+    @abstractmethod
+    def _diagnose(self, row: int) -> Finding:
+        """Say what is wrong, as of the row just done."""

@@ -1,0 +1,1 @@
+"""Models of everything that crosses a boundary: channels, samples, commands, events."""

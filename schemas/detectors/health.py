@@ -1,0 +1,15 @@
+"""Settings of the signal health checks."""
+
+from pydantic import Field
+
+from schemas.base import Duration
+from schemas.detectors.base import DetectorSettings
+
+
+class HealthSettings(DetectorSettings):
+    stuck_after: Duration | None = None
+    """How long an output may keep one value; left out, judged from how often it has repeated."""
+    silent_after: Duration | None = None
+    """How long a signal may stay away; left out, judged from how often it has come."""
+    spike: float = Field(default=4.5, ge=3)
+    """A lone value this many deviations from its prediction is left out."""

@@ -1,0 +1,7 @@
+"""The largest channel that is accepted."""
+
+MAX_SIGNALS = 256
+MAX_STATES = 128
+MAX_WINDOW = 2000
+MAX_LATE_SLOTS = 1000
+MAX_LEARN_SAMPLES = 100_000

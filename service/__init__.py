@@ -1,0 +1,1 @@
+"""The Faultwatch service: monitor, store, worker, API, console, files and commands."""

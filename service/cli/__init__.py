@@ -1,0 +1,15 @@
+"""The `faultwatch` command. Each command imports its machinery when run, so help is instant."""
+
+import typer
+
+app = typer.Typer(
+    name="faultwatch",
+    help="Which sensor, since when, by how much, and what the true value is.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    app()

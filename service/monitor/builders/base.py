@@ -1,0 +1,37 @@
+"""What it takes to build a detector from a channel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from detectors.contract import Detector
+from detectors.model import StateSpace
+from schemas.channel import Channel
+
+
+@dataclass(frozen=True)
+class Context:
+    channel: Channel
+    model: StateSpace | None
+    """In discrete time and about the operating point, as are the signals that detectors get."""
+    interval: float
+    """Mean number of samples between false alarms that this detector is allowed."""
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """A detector, and what it is fed as outputs."""
+
+    detector: Detector
+    reads: Literal["values", "innovations", "values and innovations"] = "values"
+    """Values are compensated. Innovations are each divided by their predicted deviation."""
+    statistic: str = "statistic"
+    """The name of its column in the trace, after the detector's own."""
+
+
+@dataclass(frozen=True)
+class Builder:
+    build: Callable[[Any, Context], Watcher]
+    """Takes the detector's settings. A ValueError names the setting that cannot be met."""
+    default: Callable[[Channel, StateSpace | None], Any]
+    """The settings for a channel that lists no detectors, or None if it cannot support this."""
