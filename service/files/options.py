@@ -1,0 +1,42 @@
+"""What the user can say about a file, and how the reader objects to one."""
+
+from dataclasses import dataclass
+
+
+class FileError(ValueError):
+    """A file cannot be read with certainty. The message names the cause and what settles it."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each option is found from the file where it is left out."""
+
+    timezone: str | None = None
+    """Zone of the times that state none: `Europe/Berlin` or `+01:00`."""
+    date_order: str | None = None
+    """`dmy`, `mdy` or `ymd`."""
+    time_column: str | None = None
+    """Name or number of the column; two, with a comma between, for date and time; or `none`."""
+    time_unit: str | None = None
+    """Of a time that is a number: `s`, `ms`, `us`, `ns`, `min`, `h`, `d` or `excel`."""
+    tag_column: str | None = None
+    """The column that says which signal or device a row belongs to, or `none`."""
+    decimal: str | None = None
+    """`.` or `,`."""
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: tuple[str, ...] = ()
+    """Further numbers or words that mean missing, such as -9999."""
+    good_quality: tuple[str, ...] = ()
+    """The quality flags that mean good; all others then mean missing."""
+
+    def __post_init__(self) -> None:
+        for flag, value, choices in (
+            ("--date-order", self.date_order, ("dmy", "mdy", "ymd")),
+            ("--time-unit", self.time_unit, ("s", "ms", "us", "ns", "min", "h", "d", "excel")),
+            ("--decimal", self.decimal, (".", ",")),
+        ):
+            if value is not None and value not in choices:
+                expected = ", ".join(map(repr, choices))
+                raise FileError(f"{flag}: expected one of {expected}, got {value!r}")

@@ -1,0 +1,47 @@
+"""Times, counts and events in words, for the terminal and the report."""
+
+from schemas.base import iso_time
+from schemas.event import Event, Jump
+
+CALENDAR_FROM = 1e8
+"""A smaller time is taken to count from the start of a run, not from 1970."""
+
+
+def moment_text(t: float) -> str:
+    if abs(t) < CALENDAR_FROM:
+        return f"{t:.10g} s"
+    return iso_time(t)[:23].removesuffix("Z").replace("T", " ")
+
+
+def duration_text(seconds: float) -> str:
+    for unit, size in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f}".removesuffix(".0") + f" {unit}"
+    return f"{seconds:.3g} s"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
+
+
+def event_text(event: Event) -> str:
+    parts = [event.message or (event.alarm.message if event.alarm else "")]
+    if event.jump:
+        parts.append(_jump_text(event.jump))
+    if event.action:
+        comment = f": {event.action.comment}" if event.action.comment else ""
+        parts.append(f"(by {event.action.by}{comment})")
+    return " ".join(filter(None, parts))
+
+
+def _jump_text(jump: Jump) -> str:
+    sizes = [
+        f"{name} {size:+.4g} ± {jump.size_std.get(name, 0):.2g}" for name, size in jump.size.items()
+    ]
+    shown = ", ".join(sizes[:6]) + (", …" if len(sizes) > 6 else "")
+    return f"{jump.kind.replace('_', ' ')} from {moment_text(jump.onset)}: {shown}"
