@@ -2,6 +2,8 @@
 
 import typer
 
+from service.cli.convert import convert
+
 app = typer.Typer(
     name="faultwatch",
     help="Which sensor, since when, by how much, and what the true value is.",
@@ -9,6 +11,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.callback()(lambda: None)
+app.command()(convert)
 
 
 def main() -> None:
