@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -44,6 +44,14 @@ class Finding:
     """The fault is being taken out of the target's value."""
 
 
+class Spike(NamedTuple):
+    row: int
+    """The row that showed the signal's previous value to have been a spike."""
+    signal: str
+    size: float
+    deviations: float = np.inf
+
+
 class Report(NamedTuple):
     """A detector's answer to a block of samples, with one entry per row in each array."""
 
@@ -69,6 +77,14 @@ class Detector(Protocol):
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go on from the snapshot of a detector that was built with the same arguments."""
+
+
+@runtime_checkable
+class Compensating(Protocol):
+    """A detector that corrects values, and can be told to stop."""
+
+    def reset_compensation(self, signal: str | None = None) -> list[Finding]:
+        """Believe this signal, or all of them, again. Returns the conditions that end."""
 
 
 def save_arrays(arrays: NamedTuple) -> Snapshot:

@@ -64,7 +64,7 @@ def floats(values: ArrayLike) -> Array:
 
 @cache
 def _record_type(layout: tuple[tuple[str, type], ...]) -> np.dtype[np.void]:
-    return np.dtype(list(layout), align=True)
+    return np.dtype(list(layout))  # packed, so that no stray padding gets into a snapshot
 
 
 @cache

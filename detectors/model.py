@@ -72,6 +72,16 @@ class StateSpace:
         A, B, Q = propagate(A, B, A @ noisy[:n, n:], 2**halvings)
         return type(self).of(**{**vars(self), "A": A, "B": B, "Q": (Q + Q.T) / 2})
 
+    def block(self, y: ArrayLike, u: ArrayLike | None) -> tuple[Array, Array]:
+        """Outputs and inputs as a kernel takes them, which checks no bounds itself."""
+        outputs = floats(y)
+        inputs = np.empty((len(outputs), 0)) if u is None else floats(u)
+        m, p = self.D.shape
+        if outputs.shape[1:] != (m,) or inputs.shape != (len(outputs), p):
+            got = f"{outputs.shape} and {inputs.shape}"
+            raise ValueError(f"y, u: expected shapes (rows, {m}) and (rows, {p}), got {got}")
+        return outputs, inputs
+
     def simulate(
         self, rows: int, rng: np.random.Generator, u: Array | None = None
     ) -> tuple[Array, Array]:

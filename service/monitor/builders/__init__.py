@@ -1,4 +1,7 @@
-"""The detectors that a channel can name, in the order in which they see each sample."""
+"""The detectors that a channel can name.
+
+`health` and `glr` decide what the others see, so the pipeline builds those two itself.
+"""
 
 from service.monitor.builders import hagglund, parity, whiteness
 from service.monitor.builders.base import Builder

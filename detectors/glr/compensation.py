@@ -1,0 +1,168 @@
+"""Takes identified faults out of the filter.
+
+A state jump moves the estimate and widens its covariance, (21) and (22). A lasting fault does the
+same to a filter that has the fault's size as one more state, which it then keeps refining.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.contract import Snapshot, load_arrays, save_arrays
+from detectors.glr.design import GlrDesign
+from detectors.glr.diagnosis import Diagnosis
+from detectors.glr.layout import bank_scratch, new_bank, with_states
+from detectors.glr.scan import Engine
+from detectors.glr.spikes import Gate
+from detectors.kalman.state import (
+    across_gap,
+    filter_from_prior,
+    new_filter,
+    scratch_for,
+    with_estimate,
+)
+from detectors.kalman.steps import Filter, Plant
+from detectors.kernel import Array, floats, record
+
+Mode = Literal["none", "direct", "gain", "both"]
+
+
+class Size(NamedTuple):
+    """A state of the filter that is the size of a fault."""
+
+    signal: str
+    part: Literal["offset", "rate"]
+
+
+class Estimate(NamedTuple):
+    value: float
+    std: float
+
+    def beyond(self, deviations: float) -> bool:
+        return abs(self.value) > deviations * self.std
+
+
+class CompensatedFilter:
+    """Owns the kernel's arrays, and rebuilds them when the set of named faults changes."""
+
+    def __init__(
+        self,
+        design: GlrDesign,
+        mode: Mode,
+        spike: float,
+        x0: ArrayLike | None,
+        P0: ArrayLike | None,
+    ) -> None:
+        self.design, self.mode = design, mode
+        self._sizes: list[Size] = []
+        status = record(level=float(spike), open=False, alert=False, confirmed=False, since=2**40)
+        self._gate = Gate(*np.zeros((3, len(design.model.C))), status)
+        self._assemble(filter_from_prior(design.model, x0, P0))
+
+    def estimate(self, size: Size) -> Estimate | None:
+        if size not in self._sizes:
+            return None
+        f, index = self.engine.f, self._index(size)
+        return Estimate(float(f.x[index]), float(np.sqrt(f.variance[index])))
+
+    def take_out_jump(self, found: Diagnosis) -> None:
+        f = self.engine.f
+        x = f.x + found.error @ found.size if self.mode != "gain" else f.x  # (21)
+        widening = [found.error @ found.size_root] if self.mode != "direct" else []  # (22)
+        self._assemble(with_estimate(f, x, f.S, *widening))
+
+    def take_out_fault(self, found: Diagnosis, signal: str, rate_doubt: float) -> None:
+        """`rate_doubt` is the deviation of a drift that the fault may have besides."""
+        drifts, size = found.hypothesis.kind == "sensor_drift", float(found.size[0])
+        offset, rate = Size(signal, "offset"), Size(signal, "rate")
+        wanted = [offset, rate] if drifts or rate_doubt else [offset]
+        added = [part for part in wanted if part not in self._sizes]
+        self._sizes += added
+        f, more = self.engine.f, (0, len(added))
+        x, error = np.pad(f.x, more), np.pad(found.error[:, 0], more)
+
+        def along(offset_part: float, rate_part: float) -> Array:
+            direction = np.zeros(len(x))
+            for part, amount in zip(wanted, (offset_part, rate_part), strict=False):
+                direction[self._index(part)] = amount
+            return direction
+
+        error += along(found.lag, 1) if drifts else along(1, 0)
+        own = np.arange(len(x)) >= len(self.design.model.A)
+        x += error * size * (own if self.mode == "gain" else 1)  # (21)
+        doubts = [
+            error * found.size_std[0] * (own if self.mode == "direct" else 1),  # (22)
+            along(found.lag / 2, 1) * rate_doubt,
+            along(2 * size * drifts, 0),  # a drift's onset may be off by a sample or two
+        ]
+        self._assemble(with_estimate(f, x, np.pad(f.S, (more, (0, 0))), np.transpose(doubts)))
+
+    def forget(self, signal: str) -> None:
+        f, own = self.engine.f, len(self.design.model.A)
+        kept = np.array([True] * own + [size.signal != signal for size in self._sizes])
+        self._sizes = [size for size in self._sizes if size.signal != signal]
+        self._assemble(with_estimate(f, f.x[kept], f.S[kept]))
+
+    def skip(self, slots: int) -> None:
+        self._assemble(across_gap(self.engine.plant, self.engine.f, slots))
+
+    def set_design(self, design: GlrDesign) -> None:
+        self.design, before = design, self.engine
+        before.f.status["still"] = 0
+        self._assemble(before.f)
+        load_arrays(self.engine.bank, save_arrays(before.bank))
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "sizes": [list(size) for size in self._sizes],
+            "filter": save_arrays(self.engine.f),
+            "gate": save_arrays(self._gate),
+            "bank": save_arrays(self.engine.bank),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        model = self.design.model
+        self._sizes = [Size(*size) for size in snapshot["sizes"]]
+        self._assemble(new_filter(len(model.A) + len(self._sizes), *model.D.shape))
+        load_arrays(self.engine.f, snapshot["filter"])
+        load_arrays(self._gate, snapshot["gate"])
+        load_arrays(self.engine.bank, snapshot["bank"])
+
+    def _index(self, size: Size) -> int:
+        return len(self.design.model.A) + self._sizes.index(size)
+
+    def _assemble(self, f: Filter) -> None:
+        """The matched filters start afresh, so that no jump is found twice (section IV)."""
+        plant, undo = self._augmented_plant()
+        tables = with_states(self.design.tables, len(f.x)) if self._sizes else self.design.tables
+        bank, work = new_bank(tables), (scratch_for(f), bank_scratch(tables))
+        self.engine = Engine(plant, undo, f, self._gate, tables, bank, *work)
+
+    def _augmented_plant(self) -> tuple[Plant, Array]:
+        model, plant, more = self.design.model, self.design.plant, (0, len(self._sizes))
+        m, p = model.D.shape
+        undo = np.zeros((m + p, len(model.A) + len(self._sizes)))
+        if not self._sizes:
+            return plant, undo
+        A, C = np.pad(plant.A, more), np.pad(plant.C, ((0, 0), more))
+        for size in self._sizes:
+            index = self._index(size)
+            A[index, index] = 1.0
+            if size.part == "rate":
+                A[self._index(Size(size.signal, "offset")), index] = 1.0
+            elif size.signal in model.outputs:
+                output = model.outputs.index(size.signal)
+                C[output, index], undo[output, index] = 1.0, -1.0
+            else:
+                actuator = model.inputs.index(size.signal)
+                A[: len(model.A), index], C[:, index] = model.B[:, actuator], model.D[:, actuator]
+                undo[m + actuator, index] = 1.0
+        augmented = plant._replace(
+            A=floats(A),
+            B=floats(np.pad(plant.B, (more, (0, 0)))),
+            C=floats(C),
+            Q_root=floats(np.pad(plant.Q_root, more)),
+            lost_at=np.pad(plant.lost_at, more, constant_values=np.inf),
+        )
+        return augmented, undo

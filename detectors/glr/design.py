@@ -1,0 +1,149 @@
+"""The GLR test in steady state: signatures, thresholds, and what it can and cannot tell."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.calibration import affordable, chi2_threshold, rough_tail, tail_for_interval
+from detectors.glr.bank import Tables
+from detectors.glr.hypotheses import Hypothesis, every_hypothesis
+from detectors.glr.layout import tables_for
+from detectors.kalman.design import plant_of, steady_state
+from detectors.kernel import Array
+from detectors.model import StateSpace
+
+_LONGEST_SAMPLED_WINDOW = 64
+_LARGEST_BANK = 2e7
+
+
+class GlrDesign:
+    """Onsets θ with min_lag <= k − θ < window are tested for each hypothesis.
+
+    Either `threshold` holds for every test, or each gets the one at which all together raise a
+    false alarm once in `interval` samples. A design does not change, so detectors can share it.
+
+    >>> tracker = StateSpace.of(A=[[1, 30], [0, 1]], C=[[1, 0]], Q=[[0, 0], [0, 0.173**2]],
+    ...                         R=[[600**2]])
+    >>> design = GlrDesign(tracker, [Hypothesis("state_jump")], window=12, threshold=10.6)
+    >>> round(design.false_alarm_probability(0, lag=11), 6)
+    0.004992
+    """
+
+    def __init__(
+        self,
+        model: StateSpace,
+        hypotheses: Sequence[Hypothesis] | None = None,
+        *,
+        window: int = 24,
+        min_lag: int = 0,
+        interval: float = 1e6,
+        threshold: float | None = None,
+    ) -> None:
+        if not 0 <= min_lag < window:
+            raise ValueError(f"expected 0 <= min_lag < window, got {min_lag} and {window}")
+        self.model, self.window, self.min_lag = model, window, min_lag
+        self.hypotheses = tuple(every_hypothesis(model) if hypotheses is None else hypotheses)
+        self.steady, self.plant = steady_state(model), plant_of(model)
+        self._check_size()
+        self.signatures = [self._signature(hypothesis) for hypothesis in self.hypotheses]
+        """For each hypothesis, V^−½ G by lag: window × outputs × sizes."""
+        self.dof = np.array([_ranks(signature) for signature in self.signatures], dtype=int)
+        self.dof = self.dof.reshape(len(self.hypotheses), window)
+        self.thresholds = np.full(self.dof.shape, threshold or np.inf)
+        """By hypothesis and lag."""
+        if threshold is None and self.dof[:, min_lag:].any():
+            self.thresholds = chi2_threshold(np.maximum(self.dof, 1), self._tail(interval))
+
+    @cached_property
+    def tables(self) -> Tables:
+        return tables_for(self.model, self.hypotheses, self.thresholds, self.min_lag)
+
+    def information(self, hypothesis: int, lag: int) -> Array:
+        """C(k; θ) of (12) at k − θ = lag."""
+        stacked = np.vstack(list(self.signatures[hypothesis][: lag + 1]))
+        return stacked.T @ stacked
+
+    def false_alarm_probability(self, hypothesis: int, lag: int) -> float:
+        """P_F of (23): for one onset at one instant, not for the running detector."""
+        from scipy.special import chdtrc
+
+        dof = self.dof[hypothesis, lag]
+        return float(chdtrc(dof, self.thresholds[hypothesis, lag])) if dof else 0.0
+
+    def detection_probability(self, hypothesis: int, size: ArrayLike, lag: int) -> float:
+        """P_D of (24), for a fault of this size `lag` samples after its onset."""
+        from scipy.special import chndtr
+
+        jump = np.atleast_1d(np.asarray(size, dtype=float))
+        centre = jump @ self.information(hypothesis, lag) @ jump  # (25)
+        dof = self.dof[hypothesis, lag]
+        return float(1 - chndtr(self.thresholds[hypothesis, lag], dof, centre)) if dof else 0.0
+
+    def likeness(self, hypothesis: int, other: int) -> float:
+        """The largest share of one fault's signature, over the window, that another can mimic."""
+        mine, theirs = (_basis(self.signatures[index]) for index in (hypothesis, other))
+        return float(np.linalg.norm(mine @ theirs.T, 2) ** 2) if mine.size and theirs.size else 0.0
+
+    def _check_size(self) -> None:
+        m, n = self.model.C.shape
+        sizes = [hypothesis.entry(self.model).jump.shape[1] for hypothesis in self.hypotheses]
+        numbers = self.window * sum(size * (size + 2 * (n + m)) for size in sizes)
+        if numbers > _LARGEST_BANK:
+            raise ValueError(
+                f"glr: this window and these faults need {numbers * 8e-6:.0f} MB, expected at most "
+                f"{_LARGEST_BANK * 8e-6:.0f}; shorten the window or list fewer faults"
+            )
+
+    def _signature(self, hypothesis: Hypothesis) -> Array:
+        model, entry = self.model, hypothesis.entry(self.model)
+        error, rows = entry.jump, []
+        for lag in range(self.window):
+            rows.append(model.C @ error + entry.offset + lag * entry.ramp)  # (A3)
+            error = model.A @ (error - self.steady.K @ rows[-1]) + entry.push  # (A4)
+        return np.asarray(self._whitener @ np.array(rows))
+
+    @cached_property
+    def _whitener(self) -> Array:
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(self.steady.V)), dtype=np.float64)
+
+    def _tail(self, interval: float) -> float:
+        m, window = len(self.model.C), min(self.window, _LONGEST_SAMPLED_WINDOW)
+        first = self.min_lag * window // self.window
+        dof = self.dof[:, first:window]
+        rough = rough_tail(np.count_nonzero(dof), interval)
+        level = float(chi2_threshold(1, rough))
+        interval *= _crossings(self.min_lag, self.window, level) / _crossings(first, window, level)
+        if not dof.any() or not affordable(int(dof.sum()) * window * m, window):
+            return rough_tail(np.count_nonzero(dof), interval)
+        bases = (_basis(G[: lag + 1]) for G in self.signatures for lag in range(first, window))
+        tests = [np.hstack([np.zeros((len(U), window * m - U.shape[1])), U]) for U in bases]
+        return tail_for_interval([test for test in tests if len(test)], m, interval, quiet=window)
+
+
+def _basis(signature: Array) -> Array:
+    """Orthonormal rows that span what a fault can do to the stacked innovations."""
+    stacked = signature.reshape(-1, signature.shape[2])
+    lengths = np.linalg.norm(stacked, axis=0)
+    scaled = stacked / np.where(lengths > 0, lengths, 1.0)
+    directions, strength, _ = np.linalg.svd(scaled, full_matrices=False)
+    return np.asarray(directions[:, strength > 1e-5].T)
+
+
+def _ranks(signature: Array) -> Array:
+    """The rank of C(k; θ) at each lag."""
+    information = np.cumsum(signature.transpose(0, 2, 1) @ signature, axis=0)
+    lengths = np.sqrt(np.diagonal(information, axis1=1, axis2=2))
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    correlation = information / lengths[:, :, None] / lengths[:, None, :]
+    return np.asarray(np.sum(np.linalg.eigvalsh(correlation) > 1e-10, axis=1))
+
+
+def _crossings(first: int, window: int, level: float) -> float:
+    """How the rate of false alarms grows with the lags tested (Siegmund and Venkatraman 1995).
+
+    Only its ratios are used, to carry a calibration over to a window too long to sample.
+    """
+    spacing = np.sqrt(level / np.arange(first + 1, window + 1))
+    return float(np.sum((spacing**2 / (1 + 0.583 * spacing + 0.5 * spacing**2)) ** 2))

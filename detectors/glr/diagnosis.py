@@ -1,0 +1,139 @@
+"""Reads the bank of matched filters: which fault, since when, and how large."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.glr.design import GlrDesign
+from detectors.glr.hypotheses import Hypothesis
+from detectors.glr.scan import Engine, every_likelihood
+from detectors.kernel import Array
+
+AS_LIKELY = 6.0
+"""Faults whose l(k; θ) differ by less than this, odds of 20 to 1, cannot be told apart."""
+
+_PRIOR_AGAINST_DRIFT = 2.0
+_PRIOR_FOR_KNOWN_FAULT = 4.0
+_TWINS = 0.99
+
+
+class Diagnosis(NamedTuple):
+    hypothesis: Hypothesis
+    lag: int
+    likelihood: float
+    size: Array
+    """(11)."""
+    size_root: Array
+    """A root of the size's covariance, C⁻¹."""
+    error: Array
+    """Φ − F: what each unit of size has left in the filter's estimate."""
+    onset_posterior: Array
+    """By lag."""
+    rivals: dict[Hypothesis, float]
+    """How far each other hypothesis's l(k; θ) falls short."""
+
+    @property
+    def size_std(self) -> Array:
+        return np.asarray(np.linalg.norm(self.size_root, axis=1))
+
+    @property
+    def alternatives(self) -> list[Hypothesis]:
+        """The other faults that fit as well, best first."""
+        close = [hypothesis for hypothesis, gap in self.rivals.items() if gap < AS_LIKELY]
+        return sorted(close, key=self.rivals.__getitem__)
+
+    @property
+    def lag_range(self) -> tuple[float, float]:
+        below = np.cumsum(self.onset_posterior)
+        low, high = np.searchsorted(below, [0.025, 0.975])
+        return float(min(low, self.lag)), float(max(high, self.lag))
+
+
+def diagnose(design: GlrDesign, engine: Engine, faulty: Collection[str]) -> Diagnosis | None:
+    """The best explanation of the window, or None if there is nothing to explain.
+
+    `faulty` are the signals already named, whose next change is more likely than a new fault.
+    """
+    likelihoods = np.empty((len(design.hypotheses), design.window))
+    every_likelihood(engine.tables, engine.bank, engine.bank_work, likelihoods)
+    tested = np.zeros(design.window, dtype=bool)
+    tested[design.min_lag : engine.bank.status[0]["filled"]] = True
+    likelihoods[:, ~tested] = 0.0
+    best = likelihoods.max(axis=1)
+    if not best.max() > 0:
+        return None
+
+    chosen = _choose(design, best, faulty)
+    lag = _latest_best_lag(likelihoods[chosen], int(engine.gate.status[0]["since"]))
+    size, size_root, error = _estimate(engine, chosen, lag)
+    posterior = np.exp((likelihoods[chosen] - best[chosen]) / 2) * tested
+    rivals = {
+        hypothesis: float(best[chosen] - best[index])
+        for index, hypothesis in enumerate(design.hypotheses)
+        if index != chosen
+    }
+    return Diagnosis(
+        hypothesis=design.hypotheses[chosen],
+        lag=lag,
+        likelihood=float(best[chosen]),
+        size=size,
+        size_root=size_root,
+        error=error,
+        onset_posterior=posterior / posterior.sum(),
+        rivals=rivals,
+    )
+
+
+def _choose(design: GlrDesign, best: Array, faulty: Collection[str]) -> int:
+    # A free jump fits anything better for having more sizes. Each costs what a prior as wide as
+    # the fault itself would take from its Bayes factor.
+    evidence = best - design.dof[:, -1] * np.log(max(best.max(), 20.0))
+    for index, hypothesis in enumerate(design.hypotheses):
+        evidence[index] -= _PRIOR_AGAINST_DRIFT * (hypothesis.kind == "sensor_drift")
+        if hypothesis.kind != "state_jump" and hypothesis.target in faulty:
+            evidence[index] += _PRIOR_FOR_KNOWN_FAULT
+    chosen = int(np.argmax(np.where(best > 0, evidence, -np.inf)))
+    if design.hypotheses[chosen].kind == "state_jump":
+        return chosen
+    # If a true change of the plant would look the same, the sensor is believed, not corrected.
+    twins = [
+        index
+        for index, hypothesis in enumerate(design.hypotheses)
+        if hypothesis.kind == "state_jump"
+        and best[index] > _TWINS * best[chosen] - AS_LIKELY
+        and design.likeness(chosen, index) > _TWINS
+    ]
+    return max(twins, key=evidence.__getitem__, default=chosen)
+
+
+def _latest_best_lag(likelihoods: Array, since_withheld: int) -> int:
+    """Onsets tie across missing samples; but a value left out as wild did belong to the fault."""
+    tied = likelihoods >= likelihoods.max() * (1 - 1e-9)
+    lag = int(np.argmax(tied))
+    return lag + 1 if since_withheld == lag + 1 < len(tied) and tied[lag + 1] else lag
+
+
+def _estimate(engine: Engine, hypothesis: int, lag: int) -> tuple[Array, Array, Array]:
+    tables, bank = engine.tables, engine.bank
+    columns = np.arange(*tables.first_column[hypothesis : hypothesis + 2])
+    places = columns * tables.weight.shape[1] + lag
+    information = np.diag(tables.precision[columns])
+    pairs = slice(*tables.first_pair[hypothesis : hypothesis + 2])
+    information[np.tri(len(columns), dtype=bool)] += bank.information[pairs, lag]
+    information += np.tril(information, -1).T
+    root = _pseudo_inverse_root(information, tables.floor[columns])
+    return root @ (root.T @ bank.d[places]), root, bank.error[:, places]
+
+
+def _pseudo_inverse_root(information: Array, floor: Array) -> Array:
+    """A root of the pseudo-inverse, with the rank judged apart from the states' units."""
+    seen = np.diag(information) > floor
+    lengths = np.sqrt(np.where(seen, np.diag(information), 1.0))
+    strength, directions = np.linalg.eigh(information * np.outer(seen / lengths, seen / lengths))
+    directions, kept = directions / lengths[:, None], strength > 1e-10
+    root = directions[:, kept] / np.sqrt(strength[kept])
+    if kept.all():
+        return np.asarray(root)
+    unseen = np.linalg.qr(directions[:, ~kept])[0]
+    return np.asarray(root - unseen @ (unseen.T @ root))

@@ -1,0 +1,145 @@
+"""Follows each named fault of a sensor or an actuator, until it is repaired."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from detectors.contract import Finding, Suspect
+from detectors.glr.compensation import CompensatedFilter, Estimate, Size
+from detectors.glr.diagnosis import Diagnosis
+from detectors.glr.hypotheses import Hypothesis
+
+# In deviations of the estimate. A fault is given up more readily right after a jump of its signal,
+# since that is what a repair looks like.
+_GONE, _REPAIRED, _DRIFTING, _PRECISE = 2.0, 3.0, 4.5, 10.0
+# In l(k; θ): below either, one window cannot tell a bias from a drift.
+_CLEAR_SHAPE, _CLEAR_FAULT = 15.0, 120.0
+
+
+@dataclass
+class NamedFault:
+    key: str
+    signal: str
+    kind: str
+    onset: float
+    tentative: bool
+    """Whether it is a bias or a drift, and so its onset, may still change."""
+    alternatives: list[Suspect]
+    told: float = 0.0
+    """The size last reported."""
+    told_std: float = 0.0
+
+
+class FaultBook:
+    """Times are counted in samples; `row` is where in the block the present sample is."""
+
+    def __init__(self, filter_: CompensatedFilter) -> None:
+        self._filter = filter_
+        self.faults: dict[str, NamedFault] = {}
+
+    def name(self, found: Diagnosis, key: str, row: int, now: int) -> Finding:
+        """Start compensating a fault, or take note that one has changed or gone."""
+        signal, kind = str(found.hypothesis.target), found.hypothesis.kind
+        tentative, known = _shape_unclear(found), self.faults.get(signal)
+        rate = self._filter.estimate(Size(signal, "rate"))
+        reached = float(found.size[0]) * (found.lag if kind == "sensor_drift" else 1)
+        rate_doubt = max(tentative * abs(reached) / (found.lag + 1), abs(rate.value) if rate else 0)
+        self._filter.take_out_fault(found, signal, rate_doubt)
+
+        if known and not self._part(signal, "offset").beyond(_REPAIRED):
+            return self.drop(signal, row)
+        fault = self.faults[signal] = NamedFault(
+            key=known.key if known else key,
+            signal=signal,
+            kind=kind,
+            onset=now - found.lag,
+            tentative=rate_doubt > 0,
+            alternatives=[Suspect(h.kind, h.target) for h in found.alternatives],
+        )
+        size = None if known else Estimate(float(found.size[0]), float(found.size_std[0]))
+        return self._tell(fault, row, now, size, identified=True, lag_range=found.lag_range)
+
+    def review(self, row: int, now: int) -> list[Finding]:
+        """What the filter's refined sizes say of each fault."""
+        news = (self._review(fault, row, now) for fault in list(self.faults.values()))
+        return [finding for finding in news if finding]
+
+    def unchanged(self, signal: str, row: int, now: int) -> Finding:
+        """The fault as last reported, to say that what is stirring now is its doing."""
+        fault = self.faults[signal]
+        return self._tell(fault, row, now, Estimate(fault.told, fault.told_std))
+
+    def drop(self, signal: str, row: int) -> Finding:
+        fault = self.faults.pop(signal)
+        self._filter.forget(signal)
+        return Finding(row, fault.kind, signal, active=False, key=fault.key)
+
+    def snapshot(self) -> list[dict[str, Any]]:
+        return [
+            {**asdict(fault), "alternatives": [list(other) for other in fault.alternatives]}
+            for fault in self.faults.values()
+        ]
+
+    def restore(self, snapshot: list[dict[str, Any]]) -> None:
+        self.faults = {}
+        for saved in snapshot:
+            fault = self.faults[saved["signal"]] = NamedFault(**saved)
+            fault.alternatives = [Suspect(*other) for other in fault.alternatives]
+
+    def _review(self, fault: NamedFault, row: int, now: int) -> Finding | None:
+        offset, rate = self._part(fault.signal, "offset"), self._part(fault.signal, "rate")
+        if not offset.beyond(_GONE) and not rate.beyond(_REPAIRED):
+            return self.drop(fault.signal, row)
+        if self._reshape(fault, offset, rate, now):
+            fault.alternatives = []
+            return self._tell(fault, row, now, identified=True)
+        size = rate if fault.kind == "sensor_drift" else offset
+        if abs(size.value - fault.told) > max(0.1 * abs(fault.told), 2 * size.std):
+            return self._tell(fault, row, now)
+        return None
+
+    def _reshape(self, fault: NamedFault, offset: Estimate, rate: Estimate, now: int) -> bool:
+        """Decide anew between bias and drift. True if that is news."""
+        stopped = abs(rate.value) + 3 * rate.std < abs(fault.told) / 2
+        if fault.kind == "sensor_drift" and stopped and not rate.beyond(_DRIFTING):
+            fault.kind, fault.tentative = "sensor_bias", True
+            return True
+        newly = fault.kind == "sensor_bias" and rate.beyond(_DRIFTING)
+        if newly or (fault.tentative and rate.beyond(_PRECISE)):
+            fault.kind, fault.tentative = "sensor_drift", not rate.beyond(_PRECISE)
+            if offset.value / rate.value > 0:
+                fault.onset = max(now - offset.value / rate.value, 0.0)
+            return True
+        return False
+
+    def _part(self, signal: str, part: Any) -> Estimate:
+        return self._filter.estimate(Size(signal, part)) or Estimate(0.0, 0.0)
+
+    def _tell(
+        self, fault: NamedFault, row: int, now: int, size: Estimate | None = None, **news: Any
+    ) -> Finding:
+        size = size or self._part(
+            fault.signal, "rate" if fault.kind == "sensor_drift" else "offset"
+        )
+        fault.told, fault.told_std = size
+        return Finding(
+            row,
+            fault.kind,
+            fault.signal,
+            key=fault.key,
+            lag=now - fault.onset,
+            size={fault.signal: size.value},
+            size_std={fault.signal: size.std},
+            alternatives=tuple(fault.alternatives),
+            signals=(fault.signal,),
+            corrected=True,
+            **news,
+        )
+
+
+def _shape_unclear(found: Diagnosis) -> bool:
+    def is_other_shape(rival: Hypothesis) -> bool:
+        kinds = {rival.kind, found.hypothesis.kind}
+        return rival.target == found.hypothesis.target and kinds == {"sensor_bias", "sensor_drift"}
+
+    gaps = [gap for rival, gap in found.rivals.items() if is_other_shape(rival)]
+    return bool(gaps) and (min(gaps) < _CLEAR_SHAPE or found.likelihood < _CLEAR_FAULT)

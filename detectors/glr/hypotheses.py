@@ -1,0 +1,62 @@
+"""The faults that are looked for, and how each enters the plant."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from detectors.kernel import Array
+from detectors.model import StateSpace
+
+Kind = Literal["state_jump", "sensor_bias", "sensor_drift", "actuator_bias"]
+
+
+class Entry(NamedTuple):
+    """How a fault of unit size acts, with one column for each size that is estimated."""
+
+    jump: Array
+    """On the state, once, at the onset."""
+    push: Array
+    """On the state, at every step after the onset."""
+    offset: Array
+    """On the outputs, from the onset."""
+    ramp: Array
+    """On the outputs, for each sample since the onset."""
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A state jump (free, or along `direction`), or a lasting fault of the signal `target`."""
+
+    kind: Kind
+    target: str | None = None
+    direction: tuple[float, ...] | None = None
+    prior_std: float | tuple[float, ...] | None = None
+    """Prior deviation of the size, per sample for a drift; None for no bound."""
+
+    def entry(self, model: StateSpace) -> Entry:
+        m, n = model.C.shape
+        if self.kind == "state_jump":
+            jump = np.eye(n) if self.direction is None else np.array([self.direction], float).T
+            return Entry(jump, np.zeros_like(jump), *np.zeros((2, m, jump.shape[1])))
+        entry = Entry(np.zeros((n, 1)), np.zeros((n, 1)), np.zeros((m, 1)), np.zeros((m, 1)))
+        signals = model.inputs if self.kind == "actuator_bias" else model.outputs
+        if self.target not in signals:
+            raise ValueError(f"{self.kind}: expected a target among {signals}, got {self.target!r}")
+        index = signals.index(self.target)
+        if self.kind == "actuator_bias":
+            return entry._replace(push=model.B[:, [index]], offset=model.D[:, [index]])
+        (entry.offset if self.kind == "sensor_bias" else entry.ramp)[index] = 1.0
+        return entry
+
+
+def every_hypothesis(model: StateSpace) -> list[Hypothesis]:
+    """A free state jump, a bias of each sensor and actuator, and a drift of each sensor."""
+    acting = np.vstack([model.B, model.D]).any(axis=0)
+    actuators = [name for name, acts in zip(model.inputs, acting, strict=True) if acts]
+    return [
+        Hypothesis("state_jump"),
+        *(Hypothesis("sensor_bias", name) for name in model.outputs),
+        *(Hypothesis("actuator_bias", name) for name in actuators),
+        *(Hypothesis("sensor_drift", name) for name in model.outputs),
+    ]

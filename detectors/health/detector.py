@@ -1,0 +1,133 @@
+"""Finds signals that are stuck, out of range, silent or spiking."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.contract import Finding, Snapshot, Spike
+from detectors.health.screen import ABSURD, FINE, OUT_OF_RANGE, SILENT, STUCK, screen
+from detectors.kernel import Array, record
+
+_KINDS = {STUCK: "stuck", OUT_OF_RANGE: "out_of_range", SILENT: "silent"}
+_LARGEST = math.nextafter(ABSURD, 0)
+
+_NEW_SIGNAL = record(
+    condition=FINE,
+    news=False,
+    reading=0.0,
+    last=math.nan,
+    lowest=math.inf,
+    slots=0.0,
+    presence=1.0,
+    reports=0,
+    away=0,
+    longest_away=0,
+    in_range=0,
+    run=0,
+    longest_run=0,
+    repeats=0,
+    moves=0,
+    usual_step=0.0,
+    largest_step=0.0,
+    smallest_step=math.inf,
+    smallest_steps=0,
+    resolution=0.0,
+    coarse=False,
+    withheld=0.0,
+    spike=0.0,
+)
+
+
+@dataclass(frozen=True)
+class SignalRule:
+    """Times are in samples: 0 to judge from the signal's past, infinity for never."""
+
+    name: str
+    output: bool = True
+    on_change: bool = False
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    stuck_after: float = 0.0
+    silent_after: float = 0.0
+    spikes: bool = True
+    noise: float = math.inf
+    """The deviation that a model expects. Rounding that is coarser than this is reported."""
+
+
+class Screened(NamedTuple):
+    values: Array
+    """NaN where there is nothing to be trusted."""
+    quality: Array
+    """0 good, 2 missing for now, 3 bad."""
+    findings: list[Finding]
+    spikes: list[Spike]
+    roundings: list[tuple[int, str, float]]
+    """The row from which a signal is known to be coarsely rounded, its name, and the step."""
+
+
+class HealthDetector:
+    """Screens each signal by itself, and holds the values of those that are sent on change.
+
+    >>> values = np.random.default_rng(0).normal(size=(100, 1))
+    >>> values[60:] = values[60]
+    >>> findings = HealthDetector([SignalRule("level")]).process(values).findings
+    >>> [(f.kind, f.row - f.lag) for f in findings]
+    [('stuck', 60)]
+    """
+
+    def __init__(self, rules: Sequence[SignalRule]) -> None:
+        self._names = [rule.name for rule in rules]
+        self._rules = np.concatenate([_compiled(rule) for rule in rules])
+        self._signals = np.repeat(_NEW_SIGNAL, len(rules))
+
+    def process(self, values: Array) -> Screened:
+        if values.shape[1:] != self._rules.shape:
+            raise ValueError(f"expected rows of {len(self._rules)} values, got {values.shape}")
+        out = Screened(np.empty(values.shape), np.empty(values.shape), [], [], [])
+        row, rows = 0, len(values)
+        while row < rows:
+            row, news = screen(self._rules, self._signals, values, row, out.values, out.quality)
+            if news:
+                self._collect(row - 1, out)
+        return out
+
+    def snapshot(self) -> Snapshot:
+        return {"signals": self._signals.copy()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        np.copyto(self._signals, snapshot["signals"])
+
+    def _collect(self, row: int, out: Screened) -> None:
+        for name, signal in zip(self._names, self._signals, strict=True):
+            if signal["spike"]:
+                out.spikes.append(Spike(row, name, float(signal["spike"])))
+            if signal["coarse"]:
+                out.roundings.append((row, name, float(signal["resolution"])))
+            if signal["news"]:
+                out.findings.append(_finding(row, name, signal))
+        self._signals["spike"], self._signals["coarse"] = 0.0, False
+
+
+def _compiled(rule: SignalRule) -> np.ndarray:
+    return record(
+        output=rule.output,
+        on_change=rule.on_change,
+        minimum=float(max(rule.minimum, -_LARGEST)),
+        maximum=float(min(rule.maximum, _LARGEST)),
+        stuck_after=float(rule.stuck_after),
+        silent_after=float(rule.silent_after),
+        spikes=rule.spikes,
+        noise=float(rule.noise),
+    )
+
+
+def _finding(row: int, name: str, signal: np.void) -> Finding:
+    condition = int(signal["condition"])
+    if condition == FINE:
+        return Finding(row, "", name, active=False, key=name)
+    lag = {STUCK: signal["run"], OUT_OF_RANGE: 0, SILENT: signal["away"] - 1}[condition]
+    size = {} if condition == SILENT else {name: float(signal["reading"])}
+    return Finding(row, _KINDS[condition], name, key=name, lag=int(lag), size=size, signals=(name,))

@@ -1,0 +1,152 @@
+"""Checks on each signal by itself, before any model sees it."""
+
+import math
+from typing import Any
+
+from detectors.kernel import Array, Record, kernel, step
+
+GOOD, ESTIMATED, BAD = 0.0, 2.0, 3.0
+FINE, STUCK, OUT_OF_RANGE, SILENT = range(4)
+
+ABSURD = 1e30
+"""Larger values are error codes, such as the largest float32, and no measurement."""
+
+_ENOUGH_HISTORY = 30
+_MEMORY = 1000.0
+_BACK_IN_RANGE = 10
+
+
+@kernel
+def screen(
+    rules: Record, signals: Record, values: Array, row: int, clean: Array, quality: Array
+) -> tuple[int, bool]:
+    """Go through the rows from `row` on. Returns where it stopped, and whether for news."""
+    while row < len(values):
+        has_data = False
+        for i in range(len(rules)):
+            has_data |= math.isfinite(values[row, i])
+        news = False
+        for i in range(len(rules)):
+            rule, signal, value = rules[i], signals[i], values[row, i]
+            before = signal["condition"]
+            if has_data:
+                arrived = 1.0 if math.isfinite(value) else 0.0
+                signal["slots"] = min(signal["slots"] + 1, _MEMORY)
+                signal["presence"] += (arrived - signal["presence"]) / signal["slots"]
+            if math.isfinite(value):
+                clean[row, i], quality[row, i] = _present(rule, signal, value)
+            else:
+                clean[row, i], quality[row, i] = _absent(rule, signal, has_data)
+            signal["news"] = signal["condition"] != before
+            news |= signal["news"] or signal["spike"] != 0 or signal["coarse"]
+        row += 1
+        if news:
+            return row, True
+    return row, False
+
+
+@step
+def _absent(rule: Any, signal: Any, has_data: bool) -> tuple[float, float]:
+    # An input that is seldom sent is taken to be sent when it changes.
+    if rule["on_change"] or (not rule["output"] and signal["presence"] < 0.5):
+        known = not math.isnan(signal["last"]) and signal["condition"] != OUT_OF_RANGE
+        if known and (has_data or not rule["output"]):
+            signal["condition"] = FINE
+            return signal["last"], GOOD
+    if has_data:
+        signal["away"] += 1
+        usual = max(20, 10 * signal["longest_away"]) if signal["reports"] >= 3 else 100
+        if signal["away"] >= (rule["silent_after"] or usual):
+            signal["condition"] = SILENT
+    return math.nan, BAD if signal["condition"] != FINE else ESTIMATED
+
+
+@step
+def _present(rule: Any, signal: Any, value: float) -> tuple[float, float]:
+    if signal["condition"] == SILENT:
+        signal["condition"] = FINE
+    else:
+        signal["longest_away"] = max(signal["longest_away"], signal["away"])
+    signal["away"] = 0
+    signal["reports"] += 1
+
+    if not rule["minimum"] <= value <= rule["maximum"]:
+        if abs(value) >= ABSURD and signal["withheld"] == 0:
+            signal["withheld"] = value
+            return math.nan, ESTIMATED
+        signal["condition"], signal["in_range"] = OUT_OF_RANGE, 0
+        signal["reading"] = value
+        return math.nan, BAD
+    if signal["condition"] == OUT_OF_RANGE:
+        signal["in_range"] += 1
+        signal["withheld"] = 0.0
+        if signal["in_range"] >= _BACK_IN_RANGE:
+            signal["condition"] = FINE
+
+    change = 0.0 if math.isnan(signal["last"]) else abs(value - signal["last"])
+    if _is_wild(rule, signal, value, change):
+        return math.nan, ESTIMATED
+    if change > 0:
+        _moved(rule, signal, change)
+    elif not math.isnan(signal["last"]):
+        _repeated(rule, signal, value)
+    signal["last"], signal["lowest"] = value, min(signal["lowest"], value)
+    return (math.nan, BAD) if signal["condition"] == STUCK else (value, GOOD)
+
+
+@step
+def _is_wild(rule: Any, signal: Any, value: float, change: float) -> bool:
+    """With no model to ask, a step far beyond all earlier ones waits for the next value."""
+    beyond = change > 3 * signal["largest_step"]
+    if signal["withheld"] != 0:
+        if not beyond or abs(signal["withheld"]) >= ABSURD:
+            signal["spike"] = signal["withheld"]
+        signal["withheld"] = 0.0
+        return False
+    wild = rule["spikes"] and beyond and signal["moves"] >= _ENOUGH_HISTORY
+    if wild and signal["condition"] == FINE:
+        signal["withheld"] = value - signal["last"]
+        return True
+    return False
+
+
+@step
+def _moved(rule: Any, signal: Any, change: float) -> None:
+    if signal["condition"] == STUCK:
+        signal["condition"] = FINE
+    else:
+        signal["repeats"] += signal["run"]
+        signal["longest_run"] = max(signal["longest_run"], signal["run"])
+    signal["run"] = 0
+    signal["moves"] += 1
+    signal["largest_step"] = max(change, 0.999 * signal["largest_step"])
+    signal["usual_step"] += (change - signal["usual_step"]) * 0.05
+    if change < 0.99 * signal["smallest_step"]:
+        signal["smallest_step"], signal["smallest_steps"] = change, 1
+    elif change < 1.01 * signal["smallest_step"]:
+        signal["smallest_steps"] += 1
+        change = signal["smallest_step"]
+
+    # Values that mostly repeat are rounded more coarsely than the noise. A first step of a size
+    # that the model could have meant is taken for the rounding; a larger one has to recur.
+    mostly_repeats = signal["repeats"] >= 1.5 * signal["moves"] + 3
+    if mostly_repeats and change == signal["smallest_step"]:
+        credible = change <= 4 * rule["noise"] or signal["smallest_steps"] >= 3
+        if credible and change > 1.05 * max(rule["noise"], signal["resolution"]):
+            signal["resolution"], signal["coarse"] = change, True
+
+
+@step
+def _repeated(rule: Any, signal: Any, value: float) -> None:
+    signal["run"] += 1
+    if rule["stuck_after"] > 0:
+        stuck = signal["run"] >= rule["stuck_after"]
+    else:
+        # Only a signal whose noise is well above its rounding has to keep moving. And one that
+        # has never been negative may rest at zero, as a flow does.
+        lively = signal["moves"] >= max(_ENOUGH_HISTORY, 2 * signal["repeats"])
+        lively &= signal["usual_step"] > 3 * signal["smallest_step"]
+        at_rest = value == 0 and signal["lowest"] >= 0
+        stuck = lively and not at_rest and signal["run"] >= max(12, 5 * signal["longest_run"])
+    if stuck and signal["condition"] == FINE:
+        signal["condition"], signal["reading"] = STUCK, value

@@ -1,0 +1,66 @@
+"""The stored form of a monitor: a JSON tree, followed by the bytes of the arrays that it names."""
+
+import json
+import struct
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+
+from detectors.contract import Snapshot
+
+VERSION = 1
+_MAGIC = b"FWSN"
+_HEADER = struct.Struct("<4sII")
+_ARRAY = "\0array"  # no signal's name has a control character
+
+
+def encode(snapshot: Snapshot) -> bytes:
+    blobs: list[bytes] = []
+
+    def name_array(item: Any) -> Any:
+        if isinstance(item, np.generic):
+            return item.item()
+        blobs.append(item.tobytes())
+        return {_ARRAY: [_describe(item.dtype), item.shape]}
+
+    tree = json.dumps(snapshot, default=name_array, separators=(",", ":")).encode()
+    return b"".join([_HEADER.pack(_MAGIC, VERSION, len(tree)), tree, *blobs])
+
+
+def decode(data: bytes) -> Snapshot:
+    if len(data) < _HEADER.size or not data.startswith(_MAGIC):
+        raise ValueError("expected a Faultwatch snapshot")
+    _, version, length = _HEADER.unpack_from(data)
+    if version > VERSION:
+        raise ValueError(
+            f"the snapshot has format {version}; this Faultwatch reads up to {VERSION}: upgrade it"
+        )
+    position = _HEADER.size + length
+
+    def load_array(node: dict[str, Any]) -> Any:
+        nonlocal position
+        if _ARRAY not in node:
+            return node
+        description, shape = node[_ARRAY]
+        array = np.ndarray(shape, _dtype(description), buffer=data, offset=position)
+        position += array.nbytes
+        return array.copy()
+
+    try:
+        snapshot: Snapshot = json.loads(data[_HEADER.size : position], object_hook=load_array)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the snapshot is damaged: {error}") from None
+    return snapshot
+
+
+@lru_cache(maxsize=256)
+def _describe(dtype: np.dtype[Any]) -> str:
+    return json.dumps(dtype_to_descr(dtype), separators=(",", ":"))
+
+
+@lru_cache(maxsize=256)
+def _dtype(description: str) -> np.dtype[Any]:
+    fields = json.loads(description)
+    return descr_to_dtype(fields if isinstance(fields, str) else [tuple(one) for one in fields])

@@ -1,0 +1,143 @@
+"""The trace: one row of everything known for each time slot."""
+
+import math
+import sys
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.glr.scan import Estimates
+from detectors.health.screen import BAD, ESTIMATED, GOOD
+from detectors.kernel import Array, kernel, step
+
+T, ALARM, SCORE = range(3)
+COMPENSATED = 1.0
+_LARGEST = sys.float_info.max
+
+
+class Layout(NamedTuple):
+    """The column at which each part starts."""
+
+    state: int
+    state_std: int
+    value: int
+    measured: int
+    quality: int
+    innovation: int
+    statistics: int
+
+
+@lru_cache(maxsize=1024)
+def lay_out(
+    states: tuple[str, ...],
+    signals: tuple[str, ...],
+    filtered: tuple[str, ...],
+    statistics: tuple[str, ...],
+) -> tuple[list[str], Layout]:
+    columns, starts = ["t", "alarm", "score"], []
+    names = states, states, signals, signals, signals, filtered
+    for part, members in zip(Layout._fields, names, strict=False):
+        starts.append(len(columns))
+        columns += [f"{part}.{member}" for member in members]
+    return [*columns, *statistics], Layout(*starts, len(columns))
+
+
+def rearranged(trace: Array, columns: Sequence[str], wanted: Sequence[str]) -> Array:
+    """The trace with other columns; those that it lacks are NaN."""
+    result = np.full((len(trace), len(wanted)), np.nan)
+    place = {name: index for index, name in enumerate(columns)}
+    for index, name in enumerate(wanted):
+        if name in place:
+            result[:, index] = trace[:, place[name]]
+    return result
+
+
+@kernel
+def write_signals(
+    trace: Array,
+    at: Layout,
+    t: Array,
+    alarm: float,
+    measured: Array,
+    clean: Array,
+    quality: Array,
+    signals: Array,
+    y: Array,
+    u: Array,
+) -> None:
+    """Start the rows, and give the detectors y and u about the operating point.
+
+    `signals[0]` is that point. `signals[1]` is the last good values, which stand in for missing
+    ones until a filter has better.
+    """
+    m = y.shape[1]
+    for k in range(len(t)):
+        trace[k, T], trace[k, ALARM], trace[k, SCORE] = t[k], alarm, 0.0
+        for i in range(measured.shape[1]):
+            if not math.isnan(clean[k, i]):
+                signals[1, i] = clean[k, i]
+            usable = quality[k, i] != BAD and not math.isnan(signals[1, i])
+            trace[k, at.value + i] = signals[1, i] if usable else math.nan
+            trace[k, at.quality + i] = quality[k, i] if usable else BAD
+            trace[k, at.measured + i] = measured[k, i]
+        for i in range(m):
+            y[k, i] = clean[k, i] - signals[0, i]
+        for j in range(u.shape[1]):
+            u[k, j] = clean[k, m + j] - signals[0, m + j]
+
+
+@step
+def _compensate(row: Array, at: Layout, signal: int, correction: float) -> None:
+    if abs(correction) > 0:
+        row[at.value + signal] += correction
+        row[at.quality + signal] = COMPENSATED
+
+
+@step
+def _estimate(row: Array, at: Layout, output: int, x: Array, u: Array, readout: Array) -> None:
+    estimate = readout[len(readout) - 1]
+    for j in range(len(x)):
+        estimate += readout[j] * x[j]
+    for j in range(len(u)):
+        if readout[len(x) + j] != 0:
+            estimate += readout[len(x) + j] * u[j]
+    if math.isfinite(estimate):
+        row[at.value + output] = estimate
+    if row[at.quality + output] == GOOD:
+        row[at.quality + output] = ESTIMATED
+
+
+@kernel
+def write_estimates(
+    trace: Array, at: Layout, e: Estimates, y: Array, u: Array, readout: Array
+) -> None:
+    """`readout` is [C, D, y0], for the outputs that the filter did not use."""
+    n, m, p = e.state.shape[1], y.shape[1], u.shape[1]
+    for k in range(len(y)):
+        for j in range(n):
+            trace[k, at.state + j], trace[k, at.state_std + j] = e.state[k, j], e.state_std[k, j]
+        for j in range(p):
+            _compensate(trace[k], at, m + j, e.u[k, j] - u[k, j])
+        for i in range(m):
+            trace[k, at.innovation + i] = e.innovation[k, i]
+            if math.isnan(e.y[k, i]):
+                _estimate(trace[k], at, i, e.state[k], e.u[k], readout[i])
+            else:
+                _compensate(trace[k], at, i, e.y[k, i] - y[k, i])
+
+
+@kernel
+def write_report(trace: Array, column: int, statistic: Array, score: Array) -> None:
+    for k in range(len(score)):
+        trace[k, column], trace[k, column + 1] = statistic[k], score[k]
+        trace[k, SCORE] = min(max(trace[k, SCORE], score[k]), _LARGEST)
+
+
+@kernel
+def write_correction(trace: Array, at: Layout, correction: Array) -> None:
+    for k in range(len(correction)):
+        for i in range(correction.shape[1]):
+            if trace[k, at.quality + i] < ESTIMATED:
+                _compensate(trace[k], at, i, correction[k, i])
