@@ -2,7 +2,9 @@
 
 import typer
 
+from service.cli.check import check
 from service.cli.convert import convert
+from service.cli.replay import replay
 
 app = typer.Typer(
     name="faultwatch",
@@ -11,7 +13,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.callback()(lambda: None)
+app.command()(check)
+app.command()(replay)
 app.command()(convert)
 
 

@@ -77,12 +77,16 @@ def plain_errors() -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        # The reader, such as `head`, has seen enough. Python would flush once more at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
         raise typer.Exit(0) from None
     except (ValueError, OSError) as error:
         say(f"Error: {_describe(error)}")
         raise typer.Exit(1) from None
+
+
+def discard_output() -> None:
+    """For when the reader of standard output, such as `head`, has seen enough."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _describe(error: Exception) -> str:
@@ -135,4 +139,6 @@ def print_event(event: "Event") -> None:
     if event.type in _COLOURS and sys.stdout.isatty() and not os.environ.get("NO_COLOR"):
         kind = typer.style(kind, fg=_COLOURS[event.type], bold=event.type == "alarm.raised")
     text = _CONTROL.sub(" ", event_text(event)).replace("\n", " ")
-    print(f"{moment_text(event.t):>19}  {event.channel}  {kind}  {text}", flush=True)
+    line = f"{moment_text(event.t):>19}  {event.channel}  {kind}  {text}"
+    encoding = sys.stdout.encoding or "utf-8"
+    print(line.encode(encoding, "replace").decode(encoding), flush=True)

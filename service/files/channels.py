@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from schemas.base import explain
 from schemas.channel import Channel
-from service.files.encoding import LENIENT, WESTERN, detect_encoding, looks_garbled
+from service.files.encoding import LENIENT, WESTERN, detect_encoding, looks_garbled, without_fences
 from service.files.options import FileError
 
 _SUFFIXES = (".yaml", ".yml", ".json")
@@ -93,8 +93,9 @@ def _decode(data: bytes) -> str:
     text = data.decode(encoding, LENIENT).lstrip("\ufeff").rstrip("\x1a\0")
     if encoding == WESTERN and looks_garbled(re.sub(r"(?m)(^|\s)#.*", "", text)):
         raise FileError("the file's code page is not known; save it as UTF-8")
-    # Text pasted from a web page is often indented with no-break spaces.
-    return re.sub(r"(?m)^[ \xa0]+", lambda indent: " " * len(indent[0]), text)
+    # Text pasted from a web page often has no-break spaces where YAML needs plain ones.
+    layout = r"(?m)^[ \xa0]+|(?<=[:,-])\xa0+"
+    return re.sub(layout, lambda spaces: " " * len(spaces[0]), without_fences(text))
 
 
 def _parse(text: str) -> list[Any]:
@@ -102,12 +103,12 @@ def _parse(text: str) -> list[Any]:
         return [json.loads(text, object_pairs_hook=_without_repeats)]
     except json.JSONDecodeError:
         pass
-    if re.search(r"(?m)^ *\t+[^\s#]", text):
-        if text.lstrip()[0] not in "{[":
-            line = next(n for n, x in enumerate(text.splitlines(), 1) if re.match(r" *\t+\S", x))
-            raise FileError(f"line {line}: expected spaces for indentation, got a tab")
-        text = text.expandtabs(2)
-    documents = [part for part in yaml.load_all(text, _Loader) if part is not None]
+    try:
+        documents = [part for part in yaml.load_all(text, _Loader) if part is not None]
+    except yaml.MarkedYAMLError as error:
+        if "'\\t'" in (error.problem or ""):
+            error.problem = "expected spaces, got a tab"
+        raise
     _refuse_endless_aliases(documents)
     return documents
 

@@ -2,21 +2,23 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from typing import TYPE_CHECKING
 
 from service.files.cells import Kind, is_comment, kind_of
 from service.files.grid import HEAD_ROWS, Chunk, Row, head_of
 from service.files.options import FileError
 from service.files.text import Text
 
+if TYPE_CHECKING:
+    from _csv import Reader
+
 # In order of preference: the later ones also occur inside cells.
 _DELIMITERS = "\t;|, "
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _LINES_IN_A_CELL = 30
-_TRIAL_CELLS = 400
+_TRIAL_LETTERS = 3000
 
 
 class Delimited:
@@ -68,7 +70,7 @@ class Delimited:
         return Chunk.of([row.line for row in found], [row.cells for row in found], width)
 
 
-def _reader(lines: list[str], delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]
+def _reader(lines: list[str], delimiter: str) -> "Reader":
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -98,25 +100,23 @@ def _leniently(line: str, delimiter: str) -> list[str]:
 
 
 def _sniff(lines: list[str]) -> str:
-    """The delimiter that makes the most cells of the later lines into numbers and times."""
+    """The delimiter that finds the most numbers and times in the later lines."""
     filled = [line for line in lines if line.strip() and not is_comment(line)]
     later = filled[len(filled) // 2 :]
     present = [mark for mark in _DELIMITERS if sum(mark in x for x in later) * 3 >= len(later) > 0]
     if present == [","] and _is_one_column_of_decimal_commas(filled):
         return ";"
-    scores = {mark: _readable_share(later, mark) for mark in [*present, ","]}
-    best = max(scores.values())
-    # A space splits off readable parts of any cell, so it is the last resort.
-    if firm := [mark for mark in present if mark != " " and scores[mark] > 0]:
-        return next((mark for mark in firm if scores[mark] >= best / 4), firm[0])
-    return " " if scores.get(" ", 0) > scores[","] else ","
+    trial = later[:: len(later) * len(later[0] if later else "") // _TRIAL_LETTERS + 1]
+    scores = {mark: _readable_cells(trial, mark) for mark in [*present, ","]}
+    # A space splits readable parts off any cell, so it is the last resort.
+    best = max((mark for mark in scores if mark != " "), key=scores.__getitem__)
+    firm = best in present and scores[best] * 3 > scores.get(" ", 0)
+    return " " if not firm and scores.get(" ", 0) > scores[best] else best
 
 
-def _readable_share(lines: list[str], delimiter: str) -> float:
-    cells = islice((c for row in _split(lines, 1, delimiter) for c in row.cells), _TRIAL_CELLS)
-    kinds = Counter(map(kind_of, cells))
-    readable = kinds[Kind.NUMBER] + kinds[Kind.TIME] + kinds[Kind.MISSING]
-    return readable / max(readable + kinds[Kind.TEXT], 1)
+def _readable_cells(lines: list[str], delimiter: str) -> int:
+    cells = (cell for row in _split(lines, 1, delimiter) for cell in row.cells)
+    return sum(kind_of(cell) not in (Kind.TEXT, Kind.BLANK) for cell in cells)
 
 
 def _is_one_column_of_decimal_commas(lines: list[str]) -> bool:

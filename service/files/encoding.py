@@ -34,11 +34,16 @@ def detect_encoding(head: bytes, stated: str | None = None) -> str:
     even, odd = head[:2000:2].count(0), head[1:2000:2].count(0)
     if abs(even - odd) > len(head[:2000]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return WESTERN
-    return "utf-8"
+    # One stray byte does not make a file of sound UTF-8 something else.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    broken = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - broken
+    return WESTERN if broken * 2 > sound else "utf-8"
+
+
+def without_fences(text: str) -> str:
+    """Text copied from a chat or a README, less its code fences. Lines keep their numbers."""
+    return re.sub(r"(?m)^```\w*\r?$", "", text) if "```" in text else text
 
 
 def looks_garbled(text: str) -> bool:

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 from service.files.cells import Kind, is_comment, kind_of
 from service.files.grid import Row
-from service.files.names import tidy, unit_in
+from service.files.names import fold, tidy, unit_in
 from service.files.options import FileError
 from service.files.vocabulary import is_time_name, is_unit
 
 _READABLE = (Kind.NUMBER, Kind.TIME)
 _TYPICAL_ROWS = 40
+_LEADS = ("tag", "tagname")
+"""Over the time column, these mark the row of names among rows of descriptions."""
 
 
 @dataclass
@@ -39,6 +41,9 @@ def find_header(head: list[Row]) -> Header:
     else:
         start = next(i for i in range(chosen + 1, len(head)) if _has_values(head[i], kinds))
         names, below = _names(head[chosen], head[start], len(kinds)), head[chosen + 1 : start]
+        if set(kinds[len(names) :]) - {Kind.BLANK}:
+            # Cells beyond the last name are a fault of their rows, not a further signal.
+            kinds = kinds[: len(names)]
     width = max(len(kinds), len(names))
     names = _padded(names, width)
     unit_row = next((row.cells for row in below if _is_units(row.cells, share=0.3)), [])
@@ -90,14 +95,16 @@ def _is_data(row: Row, kinds: list[Kind]) -> bool:
     if is_comment(row.cells[0]) or 2 * len(row.cells) <= len(kinds):
         return False
     pairs = list(zip(map(kind_of, row.cells), kinds, strict=False))
+    if all(cell in ("", "-") for cell in row.cells):
+        return False  # The units of signals that have none.
     if Kind.TIME in kinds:
         return (Kind.TIME, Kind.TIME) in pairs and (Kind.TEXT, Kind.NUMBER) not in pairs[:1]
     fitting = sum(found in (Kind.NUMBER, Kind.MISSING) for found, _ in pairs)
     foreign = sum(found in (Kind.TEXT, Kind.TIME) and due is not Kind.TEXT for found, due in pairs)
-    named = any(is_time_name(cell) for cell in row.cells)
-    return fitting > foreign and not (
-        foreign and (named or pairs[0][0] is Kind.TEXT is not kinds[0])
-    )
+    led_by_a_word = pairs[0][0] is Kind.TEXT and kinds[0] is not Kind.TEXT
+    # Tags may be numbers too, as in `time,4711,4712`.
+    names = foreign and (led_by_a_word or any(map(is_time_name, row.cells)))
+    return fitting > foreign and not names
 
 
 def _has_values(row: Row, kinds: list[Kind]) -> bool:
@@ -121,10 +128,11 @@ def _start_of_data(head: list[Row], kinds: list[Kind]) -> int:
 
 def _row_of_names(rows: list[Row], kinds: list[Kind]) -> int | None:
     needed = max((i + 1 for i, kind in enumerate(kinds) if kind is not Kind.BLANK), default=1)
-    ranked, data_above = [], False
+    ranked: list[tuple[tuple[int, ...], int, int]] = []
+    data_above = False
     for index, row in enumerate(rows):
         cells, found = row.cells, [kind_of(cell) for cell in row.cells]
-        timed = any(map(is_time_name, _uncommented(cells)))
+        timed = any(map(is_time_name, _uncommented(cells))) or fold(cells[0]) in _LEADS
         wide = len(cells) >= needed - (len(cells) > 1) and _filled_width(cells) >= min(needed, 2)
         distinct = len({cell for cell, kind in zip(cells, found, strict=True) if kind is Kind.TEXT})
         if _is_data(row, kinds):

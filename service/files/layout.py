@@ -44,6 +44,7 @@ def find_layout(header: Header, options: ReadOptions, wanted: Sequence[str]) -> 
     rest = [column for column in rest if column not in counters]
     value = [c for c in rest if c not in tags and vocabulary.VALUE.fullmatch(_name(header, c))]
     value = [column for column in value if header.kinds[column] is not Kind.TEXT]
+    value = [column for column in value if "val" in _name(header, column)] or value
     tagged = any(vocabulary.TAG.fullmatch(_name(header, column)) for column in tags)
     one_value = tagged and len(value) == 1 and value[0] not in signals
     values = value if one_value else [c for c in rest if c not in tags or _numeric(header, c)]

@@ -47,7 +47,8 @@ class SortedRows:
         self._runs = []
         for piece in pieces:
             rows, width = piece.by_time(), piece.values.shape[1] + 2
-            self._runs.append(_Run(rows.t[::_STRIDE].copy(), rows.t[-1], [*map(spool.put, rows)]))
+            parts = [spool.put(rows.t), spool.put(rows.tag), spool.put(rows.values)]
+            self._runs.append(_Run(rows.t[::_STRIDE].copy(), rows.t[-1], parts))
         marks = np.sort(np.concatenate([[], *(run.marks for run in self._runs)]))
         self._edges = [*np.unique(marks[:: _WINDOW_CELLS // (width * _STRIDE) + 1]), np.inf]
 

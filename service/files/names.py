@@ -10,7 +10,7 @@ from service.files.options import FileError
 from service.files.wording import listed
 
 _BRACKETED = re.compile(r"\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]$")
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060]|\x1b\[[\d;]*m")
 _CONTROL = re.compile(r"\s*[\x00-\x1f\x7f\xa0]+\s*")
 _FORMULA = re.compile(r"'*[=+\-@]")
 
@@ -36,13 +36,14 @@ def fold(name: str) -> str:
 
 def stem(name: str) -> str:
     """The folded name without its unit."""
-    return fold(_BRACKETED.sub("", name))
+    return fold(_BRACKETED.sub("", unicodedata.normalize("NFKC", name)))
 
 
 def unit_in(name: str) -> str | None:
     """The unit of `Flow (m³/h)`; the index of `T[3]` is none."""
     match = _BRACKETED.search(name)
-    return match[1] if match and match[1] and not match[1].isdigit() else None
+    unit = match[1] if match else ""
+    return unit if 0 < len(unit) <= 30 and not re.search(r"^\d+$|: ", unit) else None
 
 
 def match_signals(wanted: Sequence[str], known: Sequence[str]) -> list[int | None]:

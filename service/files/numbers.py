@@ -22,7 +22,7 @@ _MISSING = re.compile(
     | \#[a-z/0]+[!?] | \#n/?[av] | \#\#+ | (\[-?\d+\]\ ?)?no\ ?(good\ )?(data|value|sample|result).*
     | bad([ _(:-].*)? | i/o\ timeout | comm\ fail | scan\ off | shutdown | (calc\ )?failed
     | not\ connect(ed)? | (over|under)\ ?range | out\ of\ serv(ice)? | pt\ created | intf\ shut
-    | configure | arc\ off-line""",
+    | unavailable | unknown | configure | arc\ off-line""",
     re.IGNORECASE | re.VERBOSE,
 )
 _STATES = {"true": 1.0, "on": 1.0, "yes": 1.0, "wahr": 1.0, "vrai": 1.0}
@@ -37,6 +37,7 @@ _SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
+_AS_ASCII = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | str.maketrans("−–", "--")
 _EVIDENCE_CELLS = 60
 
 
@@ -50,7 +51,7 @@ def is_number(cell: str) -> bool:
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number."""
-    text = cell.strip().replace("−", "-").replace("–", "-")
+    text = cell.strip() if cell.isascii() else cell.strip().translate(_AS_ASCII)
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped[1] or wrapped[2] or ""
     text = _SPACED_GROUP.sub("", text)
@@ -82,13 +83,14 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
 class NumberStyle:
     """How one file writes its numbers."""
 
-    def __init__(self, options: ReadOptions, delimiter: str | None) -> None:
+    def __init__(self, options: ReadOptions, usual: str | None) -> None:
+        """`usual` is the decimal mark that goes with the file's delimiter or dates, if any."""
         self.stated = options.decimal
         self.shown: str | None = None
         """The decimal mark that some cell has put beyond doubt."""
         self.assumed: dict[str, str] = {}
         """Marks taken on trust, each with a cell that was read so."""
-        self._delimiter = delimiter
+        self._usual = usual
         self.missing_words = {word.strip().casefold() for word in options.missing}
         readings = (_readings(word) for word in options.missing)
         self.sentinels = [next(iter(reading.values())) for reading in readings if reading]
@@ -100,13 +102,13 @@ class NumberStyle:
     def assume(self, cell: str, neighbours: Sequence[str]) -> str:
         """The mark for a cell such as 1,234 when nothing in the file tells."""
         mark = "," if "," in cell else "."
+        if mark == self._usual == ".":
+            return mark
         # Where marks group thousands, the numbers below a thousand have none.
         grouping = any(re.fullmatch(r"-?\d{3}", other.strip()) for other in neighbours)
-        if grouping or (mark == "," and self._delimiter != ";"):
-            if mark == "," or self._delimiter != ",":
-                raise doubtful(cell)
-        if self._delimiter != ",":
-            self.assumed.setdefault(mark, cell.strip())
+        if grouping or (mark == "," and self._usual != ","):
+            raise doubtful(cell)
+        self.assumed.setdefault(mark, cell.strip())
         return mark
 
     def notes(self) -> list[str]:
@@ -142,33 +144,31 @@ class NumberColumn:
             self._find_unit(_spread(cells))
         joined = "\n".join(cells)
         mark = self._mark_for(cells, joined)
-        plain = cells
-        if mark == "," or "_" in joined:
-            # Whatever `float` would misread is spoilt, and so left to `_read_cell`.
-            joined = joined.replace("_", "?")
-            plain = (joined.replace(".", "?").replace(",", ".") if mark == "," else joined).split(
-                "\n"
-            )
-        values = self._read_all(cells, plain if len(plain) == len(cells) else None, mark)
+        values = self._read_all(cells, _for_float(cells, joined, mark), mark)
         for sentinel in self._style.sentinels:
             values[values == sentinel] = np.nan
         self._has_numbers = self._has_numbers or bool(np.isfinite(values).any())
         return values
 
-    def _read_all(self, cells: Sequence[str], plain: Sequence[str] | None, mark: str) -> Array:
-        values = np.empty(len(cells))
-        try:
-            values = np.fromiter(map(float, plain or "?"), np.float64, len(cells))
-        except ValueError:
-            distinct = dict(zip(cells, plain or ["?"] * len(cells), strict=True))
-            for cell, text in distinct.items():
-                try:
-                    number = float(text)
-                    distinct[cell] = number if math.isfinite(number) else math.nan  # type: ignore[assignment]
-                except ValueError:
-                    distinct[cell] = self._read_cell(cell, mark)  # type: ignore[assignment]
-            return np.fromiter(map(distinct.__getitem__, cells), np.float64, len(cells))
+    def _read_all(self, cells: Sequence[str], plain: Sequence[str], mark: str) -> Array:
+        numbers: list[float] = []
+        odd_rows, odd_values = [], []
+        known: dict[str, float] = {}
+        remaining = map(float, plain)
+        while len(numbers) < len(cells):
+            try:
+                numbers.extend(remaining)
+            except ValueError:
+                # The list keeps what it had got, and the iterator goes on after the odd cell.
+                cell = cells[len(numbers)]
+                if cell not in known:
+                    known[cell] = self._read_cell(cell, mark)
+                odd_rows.append(len(numbers))
+                odd_values.append(known[cell])
+                numbers.append(0.0)
+        values = np.fromiter(numbers, np.float64, len(numbers))
         values[np.isinf(values)] = np.nan
+        values[odd_rows] = odd_values
         return values
 
     def _read_cell(self, cell: str, mark: str) -> float:
@@ -204,3 +204,14 @@ class NumberColumn:
         units = Counter(split[1] for split in splits if split and _readings(split[0]))
         if units and units.most_common(1)[0][1] > len(filled) / 2:
             self.unit = units.most_common(1)[0][0]
+
+
+def _for_float(cells: Sequence[str], joined: str, mark: str) -> Sequence[str]:
+    """The cells with a decimal point, and those spoilt that `float` would misread."""
+    if mark == "." and "_" not in joined:
+        return cells
+    if joined.count("\n") >= len(cells):
+        return ["?"] * len(cells)
+    if mark == ",":
+        joined = joined.replace(".", "?").replace(",", ".")
+    return joined.replace("_", "?").split("\n")

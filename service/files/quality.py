@@ -34,11 +34,13 @@ def find_flags(
         else:
             owners = [c for c in signals if match and _owns(header.names[c], match["signal"])]
         word = match["word"] if match else ""
-        certain = _are_verdicts(words) or _are_opc_codes(words) or word.startswith("valid")
+        coded = _are_opc_codes(words) and word != "q"
+        certain = _are_verdicts(words) or coded or word.startswith("valid")
         # Beside a single value, a quality is a flag; among many it may be a measurement.
         likely = word.startswith("qual") and (len(signals) == 1 or words <= {"0", "1"})
         likely = likely and len(words) < 12 and (len(owners) == 1) and not _has_fractions(words)
-        if owners and (certain or likely or (match and options.good_quality)):
+        likely = likely or (len(signals) == 1 and fold(header.names[column]) == "statuscode")
+        if owners and (certain or likely or (word not in ("", "q") and options.good_quality)):
             flags[column] = owners
     return flags
 
@@ -59,9 +61,9 @@ def _good_words(words: set[str], name: str, options: ReadOptions) -> set[str]:
         return good | {str(code) for code in codes if 128 <= code < 256}
     if any(code >= _OPC_UA_UNCERTAIN for code in codes):
         return good | {str(code) for code in codes if code < _OPC_UA_UNCERTAIN}
-    if "valid" in fold(name) or (not codes and words & set(_TRUE)):
+    if ("valid" in fold(name) and codes) or (not codes and words & {*_TRUE, "false", "no"}):
         return good | set(_TRUE)
-    if _are_verdicts(words):
+    if good or all(map(_BAD.fullmatch, words)):
         return good
     if len(words) > 1:
         raise FileError(
@@ -72,8 +74,12 @@ def _good_words(words: set[str], name: str, options: ReadOptions) -> set[str]:
 
 
 def _word(cell: str) -> str:
-    word = re.sub(r"[.,]0+$", "", cell.strip().casefold())
-    return str(int(word, 16)) if re.fullmatch(r"0x[0-9a-f]{1,8}", word) else word
+    word = fold(cell)
+    if re.fullmatch(r"0x[0-9a-f]{1,8}", word):
+        return str(int(word, 16))
+    if re.fullmatch(r"\d+([.,]\d*)?(e\+?\d\d?)?", word):
+        return f"{float(word.replace(',', '.')):.12g}"
+    return word
 
 
 def _owns(name: str, signal: str) -> bool:
@@ -87,7 +93,10 @@ def _are_verdicts(words: set[str]) -> bool:
 
 
 def _are_opc_codes(words: set[str]) -> bool:
-    return "192" in words and words <= _OPC_DA
+    codes = [int(word) for word in words if word.isdecimal() and len(word) < 11]
+    # An OPC UA status has its severity in the top two bits, and mostly nothing in the lower half.
+    unified = any(code >= _OPC_UA_UNCERTAIN and code % 2**16 == 0 for code in codes)
+    return unified or ("192" in words and words <= _OPC_DA)
 
 
 def _has_fractions(words: set[str]) -> bool:

@@ -93,7 +93,7 @@ def _samples(value: Any) -> list[Any]:
 
 
 def _flatten(record: dict[str, Any], depth: int = 0) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if type(value) is dict and depth < 8:
             inner = _flatten(value, depth + 1)

@@ -1,5 +1,6 @@
 """The one pass over a file's text, which leaves numbers in a spool."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -62,7 +63,7 @@ class Scan:
         self.spool = Spool()
         self.pieces: list[Piece] = []
         self.rows = RowFilter(header, timed=layout.time is not None)
-        self.style = NumberStyle(options, grid.delimiter)
+        self.style = NumberStyle(options, _usual_decimal_mark(grid, header))
         self.stamps = StampReader(zone_is_given=options.timezone is not None)
         self.tags: Labels[tuple[str, ...]] = Labels()
         self.flags: dict[int, Labels[str]] = {column: Labels() for column in layout.flags}
@@ -96,12 +97,7 @@ class Scan:
         for place, column in enumerate(self.readers):
             values[:, place] = self._read_values(chunk, column, tags)
         put = self.spool.put
-        lines = chunk.lines
-        skipped = (
-            np.full(len(lines), lines[0])
-            if isinstance(lines, range)
-            else np.array(lines) - np.arange(len(lines))
-        )
+        skipped = _skipped_lines(chunk.lines)
         flags = [put(labels.read(chunk.columns[column])) for column, labels in self.flags.items()]
         date, clock, offset = map(put, stamps)
         self.pieces.append(Piece(put(skipped), date, clock, offset, put(tags), put(values), flags))
@@ -132,6 +128,19 @@ class Scan:
             self.filled.add(column)
         values[values == UNREADABLE] = np.nan
         return values
+
+
+def _usual_decimal_mark(grid: Grid, header: Header) -> str | None:
+    dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{4}", cells[-1]) for cells in header.sample)
+    if grid.delimiter == ";" or (dotted_dates and grid.delimiter != ","):
+        return ","
+    return "." if grid.delimiter == "," else None
+
+
+def _skipped_lines(lines: Sequence[int]) -> NDArray[np.int64]:
+    if isinstance(lines, range):
+        return np.full(len(lines), lines[0])
+    return np.array([line - row for row, line in enumerate(lines)])
 
 
 def _by_tag(tags: Codes, chosen: NDArray[np.bool_]) -> Iterable[tuple[int, int, int]]:

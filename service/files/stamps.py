@@ -86,7 +86,7 @@ def has_date(cell: str) -> bool:
 
 def has_clock(cell: str) -> bool:
     form = time_form(cell)
-    return form is not None and form["M"] is not None or form is not None and form["H"] is not None
+    return form is not None and any(form.groupdict().get(field) for field in "HM")
 
 
 class StampReader:
@@ -133,7 +133,7 @@ class StampReader:
 
 
 def full_year(year: Array) -> Array:
-    return year + np.select([year < 70, year < 100], [2000, 1900], 0)
+    return np.select([year < 70, year < 100], [year + 2000, year + 1900], year)
 
 
 class _Fields:

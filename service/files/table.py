@@ -63,10 +63,12 @@ class Table:
         """Times and values, a block of rows at a time. Without a time column, a row a period."""
         done = 0
         for t, values in self._blocks():
-            if not self.has_time:
-                t = (t - self._steps.earliest if self._long else done + np.arange(len(t))) * period
+            if self.has_time:
+                yield t, values
+            else:
+                row = t - self._steps.earliest if self._long else done + np.arange(len(t))
+                yield row.astype(np.float64) * period, values
             done += len(t)
-            yield t.astype(np.float64), values
 
     def read(self, period: float = 1.0) -> tuple[Array, Array]:
         """All rows at once."""
@@ -142,7 +144,7 @@ class Table:
         owners = self._scan.layout.flags.values()
         for flags, good, vouched in zip(piece.flags, self._good, owners, strict=True):
             rows.values[np.ix_(~good[flags.get()], np.isin(columns, vouched))] = np.nan
-        rows = rows.take(~np.isnan(rows.t) & (self._places >= 0).any(axis=1)[rows.tag])
+        rows = rows.take(~np.isnan(rows.t) & (self._places.max(axis=1) >= 0)[rows.tag])
         return rows.take(slice(None, None, -1)) if self._reversed else rows
 
     def _in_file_order(self) -> Iterator[Rows]:

@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterator
 from typing import IO
 
-from service.files.encoding import LENIENT, detect_encoding
+from service.files.encoding import LENIENT, detect_encoding, without_fences
 from service.files.options import FileError
 
 GZIP_MARK = b"\x1f\x8b"
@@ -24,7 +24,7 @@ class Text:
         self._compressed = file.read(2) == GZIP_MARK
         head = self._bytes().read(_BLOCK)
         self.encoding = detect_encoding(head, encoding)
-        self.start = head[:4096].decode(self.encoding, LENIENT).lstrip("\ufeff")
+        self.start = without_fences(head[:4096].decode(self.encoding, LENIENT).lstrip("\ufeff"))
         if sum(letter < "\t" for letter in self.start.rstrip("\0")) > len(self.start) / 50:
             raise FileError("expected CSV, TSV, JSON Lines or a workbook, got binary data")
 
@@ -45,6 +45,7 @@ class Text:
                     reported = self._file.tell()
                 # Joined files have marks in the middle; loggers pad with NUL or end with Ctrl-Z.
                 block = block.replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
+                block = without_fences(block)
                 yield block if block.endswith("\n") else block + "\n"
         finally:
             if not stream.closed:

@@ -1,7 +1,7 @@
 """Which columns hold the time, and in what form."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -11,14 +11,18 @@ from service.files import vocabulary
 from service.files.cells import Kind
 from service.files.header import Header
 from service.files.names import find_signals, stem
-from service.files.numbers import Array, NumberColumn, NumberStyle
+from service.files.numbers import Array, NumberColumn, NumberStyle, decimal_mark
 from service.files.options import FileError, ReadOptions
 from service.files.stamps import has_clock, has_date
-from service.files.zones import parse_zone, zone_in
+from service.files.zones import HOURS_EAST, parse_zone, zone_in
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\.\d+)?)?)?")
+_SUFFIX = re.compile(rf"[AP]M|[ap]m|[-+]\d\d:\d\d|{'|'.join([*HOURS_EAST][1:])}")
 _ZONE_LINE = re.compile(
-    r"time ?zone|zeitzone|\btz\b|\btimes?(tamps?)? (are|in|is)\b", re.IGNORECASE
+    r"time ?zone|zeitzone|\btz\b|\btimes?(tamps?)? (are|in|is)\b"
+    # An offset after a clock time is that of the export, which need not be that of the rows.
+    r"|^(?!.*\d:\d\d.*(utc|gmt)).*\b(utc|gmt)\b",
+    re.IGNORECASE,
 )
 
 
@@ -40,7 +44,12 @@ class TimeColumns:
         if self.joined_by:
             return [self.joined_by.format(*row) for row in rows]
         # A spreadsheet's date carries a midnight of its own; a date with no clock is no time.
-        return [" ".join((_date_only(row[0]), *row[1:])) if row[1] else "" for row in rows]
+        return [
+            " ".join((_date_only(first) if ":" in second[:3] else first, second, *rest))
+            if second
+            else ""
+            for first, second, *rest in rows
+        ]
 
 
 def _date_only(cell: str) -> str:
@@ -73,40 +82,67 @@ def find_time(header: Header, options: ReadOptions, signals: set[int]) -> TimeCo
 
 
 def _described(header: Header, columns: list[int]) -> TimeColumns:
-    name, cells = header.names[columns[0]], header.sample[columns[0]]
-    compact = sum(bool(_COMPACT_DATE.fullmatch(cell)) for cell in cells) > 0.9 * len(cells)
-    numeric = len(columns) == 1 and header.kinds[columns[0]] is not Kind.TIME and not compact
+    name = header.names[columns[0]]
+    written_out = header.kinds[columns[0]] is Kind.TIME or _is_compact(header, columns[0])
+    numeric = len(columns) == 1 and not written_out
     unit = vocabulary.time_unit(header.units[columns[0]] or "") or vocabulary.time_unit(name)
     return TimeColumns(columns, numeric, unit=unit, name=name)
 
 
-def _mostly(
-    cells: list[str], test: "re.Pattern[str] | None" = None, *, clock: bool = False
-) -> bool:
+def _is_compact(header: Header, column: int) -> bool:
+    """Whether digits are a date, as in 20240131120000. Fewer digits may as well be seconds."""
+    name, cells = header.names[column], header.sample[column]
+    if not (vocabulary.is_time_name(name) and _mostly(cells, _COMPACT_DATE.fullmatch)):
+        return False
+    return "dat" in stem(name) or _mostly(cells, lambda cell: len(cell) >= 12)
+
+
+def _mostly(cells: list[str], test: Callable[[str], object]) -> bool:
     filled = [cell for cell in cells[:: len(cells) // 20 + 1] if cell]
-    check = test.fullmatch if test else has_clock if clock else has_date
-    return sum(bool(check(cell)) for cell in filled) > len(filled) / 2
+    return sum(bool(test(cell)) for cell in filled) > len(filled) / 2
 
 
 def _from_text(header: Header, free: list[int]) -> TimeColumns | None:
     timed = [column for column in free if header.kinds[column] is Kind.TIME]
     timed.sort(key=lambda column: not vocabulary.is_time_name(header.names[column]))
-    compact = [c for c in free if "dat" in stem(header.names[c]) and header.kinds[c] is Kind.NUMBER]
-    dated = [column for column in timed + compact if _mostly(header.sample[column])]
+    compact = [column for column in free if column not in timed and _is_compact(header, column)]
+    dated = [column for column in timed + compact if _mostly(header.sample[column], has_date)]
     clocks = [column for column in timed if column not in dated]
-    full = [c for c in dated if _mostly([*map(_date_only, header.sample[c])], clock=True)]
+    full = [c for c in dated if _mostly([*map(_date_only, header.sample[c])], has_clock)]
     _refuse_times_per_signal(header, full or clocks)
     columns = full[:1] or dated[:1] + clocks[:1]
     if not columns:
         return None
-    if len(columns) == 1 and dated and not full and (hours := _from_parts(header, free, columns)):
-        return hours
-    following = columns[-1] + 1
-    if following in free and _mostly(header.sample[following], re.compile("(?i)[ap]m")):
-        columns.append(following)
+    if not full and not clocks:
+        return _from_parts(header, free, columns) or _date_alone(header, free, columns)
     if not dated and not vocabulary.is_time_name(header.names[columns[0]]):
         return _from_numbers(header, free) or _described(header, columns)
-    return _described(header, columns)
+    return _with_trimmings(header, free, _described(header, columns))
+
+
+def _date_alone(header: Header, free: list[int], date: list[int]) -> TimeColumns:
+    time = _from_numbers(header, [column for column in free if column not in date])
+    if time and _numbers(header, time.columns[0]).min(initial=np.inf) > 1e9:
+        return time
+    if time and time.name:
+        raise FileError(
+            f"{header.sample[time.columns[0]][0]!r} in column {time.name!r} is not clearly a time "
+            "of day; write it as hh:mm:ss, or give --time-column to use one column alone"
+        )
+    return _described(header, date)
+
+
+def _with_trimmings(header: Header, free: list[int], time: TimeColumns) -> TimeColumns:
+    """Milliseconds, AM or PM, and the zone may each follow in a column of their own."""
+    last = time.columns[-1]
+    if last + 1 in free and vocabulary.MILLISECONDS.fullmatch(stem(header.names[last + 1])):
+        whole = all(re.fullmatch(r"\d{1,3}", cell) for cell in header.sample[last + 1])
+        if whole and re.search(r":\d\d:\d\d$", header.sample[last][0]):
+            time.joined_by = " ".join(["{}"] * len(time.columns)) + ".{:0>3}"
+            time.columns.append(last + 1)
+    elif last + 1 in free and _mostly(header.sample[last + 1], _SUFFIX.fullmatch):
+        time.columns.append(last + 1)
+    return time
 
 
 def _refuse_times_per_signal(header: Header, columns: list[int]) -> None:
@@ -137,13 +173,10 @@ def _from_parts(header: Header, free: list[int], date: Sequence[int] = ()) -> Ti
 
 def _from_numbers(header: Header, free: list[int]) -> TimeColumns | None:
     named = [column for column in free if vocabulary.is_time_name(header.names[column])]
-    for column in named:
-        if header.kinds[column] is Kind.NUMBER:
-            if header.names[column] != "t" or _advances(_numbers(header, column), share=0.7):
-                return _described(header, [column])
-    for column in free:
-        if header.kinds[column] is Kind.NUMBER and _looks_like_time(header, column):
-            return _described(header, [column])
+    numeric = [column for column in free if header.kinds[column] is Kind.NUMBER]
+    found = [column for column in numeric if column in named]
+    if found := found or [column for column in numeric if _looks_like_time(header, column)]:
+        return _described(header, found[:1])
     for column in named:
         if header.kinds[column] is Kind.TEXT:
             raise FileError(
@@ -154,47 +187,40 @@ def _from_numbers(header: Header, free: list[int]) -> TimeColumns | None:
 
 
 def _looks_like_time(header: Header, column: int) -> bool:
-    name = header.names[column]
-    hinted = vocabulary.may_be_time_name(name) and (
-        not header.units[column] or _has_time_unit(header, column)
-    )
-    if not hinted and any(kind is Kind.NUMBER for kind in header.kinds[:column]):
+    """For a column whose name leaves it open, or that has none."""
+    name, unit = header.names[column], header.units[column]
+    hinted = bool(vocabulary.time_unit(unit)) if unit else vocabulary.may_be_time_name(name)
+    if len(header.kinds) == 1 or (not hinted and Kind.NUMBER in header.kinds[:column]):
         return False
     numbers = _numbers(header, column)
-    if len(numbers) < 2 or not _advances(numbers, share=0.95):
+    steps = np.diff(numbers)
+    if not steps.any() or not _advances(steps):
         return False
-    steps = np.abs(np.diff(numbers))
-    steps = steps[steps > 0]
-    if not len(steps):
-        return False
-    even = np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.7
     epoch = any(1e9 < numbers[0] / scale < 4e9 for scale in (1, 1e3, 1e6, 1e9))
-    alone = header.kinds.count(Kind.NUMBER) == 1 and len(header.kinds) == 1
-    if hinted or _has_time_unit(header, column):
-        return bool(even or epoch) and not alone
+    if epoch:
+        return hinted or not name or _even(steps)
     headless = not any(header.names) and len(numbers) > 2
-    return not alone and bool((epoch and (even or not name)) or (headless and even))
+    # A rounded temperature that creeps up also has even steps, but mostly stands still.
+    return (hinted or headless) and _even(steps) and bool(np.mean(steps != 0) > 0.9)
 
 
-def _has_time_unit(header: Header, column: int) -> bool:
-    return vocabulary.time_unit(header.units[column] or "") is not None
+def _even(steps: Array) -> bool:
+    sizes = np.abs(steps[steps != 0])
+    return len(sizes) > 0 and bool(np.mean(np.abs(sizes / np.median(sizes) - 1) < 0.1) > 0.7)
 
 
 def _numbers(header: Header, column: int) -> Array:
-    style = NumberStyle(ReadOptions(), ",")
-    numbers = NumberColumn(style).read([_plain(cell) for cell in header.sample[column]])
-    return numbers[np.isfinite(numbers)]
-
-
-def _plain(cell: str) -> str:
     # Only the order and evenness of the numbers matter here, so either reading of 1,234 will do.
-    return cell.replace(",", ".") if "." not in cell and cell.count(",") == 1 else cell
+    mark = decimal_mark(header.sample[column][:50]) or (
+        "," if "," in header.sample[column][-1] else "."
+    )
+    numbers = NumberColumn(NumberStyle(ReadOptions(decimal=mark), None)).read(header.sample[column])
+    return numbers[np.abs(numbers) < 1e100]
 
 
-def _advances(numbers: Array, share: float) -> bool:
-    steps = np.diff(numbers)
+def _advances(steps: Array) -> bool:
     up, down = np.sum(steps > 0), np.sum(steps < 0)
-    return len(numbers) < 20 and share < 0.9 or bool(max(up, down) >= share * (up + down))
+    return bool(max(up, down) >= 0.95 * (up + down))
 
 
 def _stated_zone(header: Header, time: TimeColumns) -> tzinfo | None:

@@ -63,6 +63,7 @@ class Timeline:
 
     def __init__(self, scan: Scan, time: TimeColumns, options: ReadOptions) -> None:
         self._scan, self._time = scan, time
+        self._zone_is_given = options.timezone is not None
         self.notes: list[str] = []
         self._unit = (time.unit or self._guess_unit()) if time.numeric else None
         self._dated = self._unit == "excel" or any(p.date.get().any() for p in scan.pieces)
@@ -81,6 +82,11 @@ class Timeline:
             self._pass_midnights(long)
         elif self._dated and self._time.zone not in (None, UTC):
             self._to_utc(self._time.zone or UTC, long, newest_first)
+            if not self._zone_is_given:
+                self.notes.append(
+                    f"times were read in {self._time.zone}, as the header states; "
+                    "--timezone overrides this"
+                )
 
     def _seconds(self, piece: Piece, order: str) -> Array:
         clock: Array = piece.time.get()

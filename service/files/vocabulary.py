@@ -22,7 +22,9 @@ _TIME = re.compile(
     rf"(@|sample|local|utc|event|log|record|source|rel|relative|sim)?(({_TIME_WORDS})(and|[/&-])?)+"
     rf"(stamp|string)?[.,/]?(in)?({_ANY_TIME_UNIT}|local|(utc|gmt|cet|cest)([-+][\d:]+)?)?"
 )
-_PERHAPS_TIME = re.compile(rf"ts|t(/?({_ANY_TIME_UNIT}))?|{_ANY_TIME_UNIT}")
+_PERHAPS_TIME = re.compile(
+    rf"ts|t(/?({_ANY_TIME_UNIT}))?|(?![hd]$)({_ANY_TIME_UNIT})|.*(timestamp|epoch).*|xvalue"
+)
 _UNIT = re.compile(
     rf"""[\[(].*[\])] | .*[°%³²µΩ^].* | \w{{1,4}}/\w{{1,4}} | - | units?:? | ts | rn | utc
     | .*(yy|hh:).* | [kmμunchdMG]?(m|g|l|v|a|w|wh|va|var|pa|bar[ag]?|hz|n|nm|j|ohm|s|mol|m3)
@@ -51,6 +53,7 @@ QUALITY = re.compile(
     r"(?P<signal>.*?)[.:/-]?(data|opc)?"
     r"(?P<word>quality|qualität|qual|validity|valid|status|flag|qc|q)(code|flag)?"
 )
+MILLISECONDS = re.compile(r"millitm|ms|msecs?|milliseconds?")
 DATE_PARTS = (
     "year|yyyy|yr",
     "month|mo|mm",
@@ -66,14 +69,14 @@ def is_time_name(name: str) -> bool:
 
 
 def may_be_time_name(name: str) -> bool:
-    """Names such as `T` and `h`, which are also those of temperatures and levels."""
+    """Names such as `T`, which is also that of a temperature."""
     return bool(_PERHAPS_TIME.fullmatch(stem(name)))
 
 
 def time_unit(text: str) -> str | None:
     """The unit in `ms`, `t_min` or `TimeMs`."""
     rest = re.sub(rf"^.*(?:{_TIME_WORDS})(?:stamp)?|^t(?=.)", "", fold(text))
-    rest = re.sub(r"^[.,/]?(in)?|since.*", "", rest) if text.lower() != "ts" else ""
+    rest = re.sub(r"^[.,/]?(in|utc)?|since.*", "", rest) if text.lower() != "ts" else ""
     return next((unit for unit, forms in _TIME_UNITS.items() if re.fullmatch(forms, rest)), None)
 
 

@@ -31,6 +31,8 @@ def listed(names: list[str], most: int = 8) -> str:
 
 def event_text(event: Event) -> str:
     parts = [event.message or (event.alarm.message if event.alarm else "")]
+    if event.alarm and event.type == "alarm.cleared":
+        parts.insert(0, f"after {duration_text(max(event.t - event.alarm.raised_at, 0))}:")
     if event.jump:
         parts.append(_jump_text(event.jump))
     if event.action:

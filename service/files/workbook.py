@@ -61,7 +61,7 @@ def _refuse_oversized(file: IO[bytes]) -> None:
 
 
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))  # type: ignore[no-any-return]
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
 
 
 def _numbers_in(sheet: Any) -> int:

@@ -19,13 +19,13 @@ HOURS_EAST |= {"CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8, "SAST": 2,
 SHARED_ABBREVIATIONS = ("CST", "IST", "BST", "AST")
 """Each of these stands for several zones."""
 
+_ABBREVIATIONS = sorted({*HOURS_EAST, *SHARED_ABBREVIATIONS} - {"Z"})
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])\s*(\d{1,2})(?::?(\d\d))?", re.IGNORECASE)
 _IN_TEXT = (
     r"(?i:(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)(?:/[\w+-]+)+)",
     r"(?i:UTC|GMT)\s*[-+−]\s*\d{1,2}(?::?\d\d)?|(?<=[ (\[])[-+]\d\d:?\d\d(?=[)\]]|$)",
     r"CET/CEST|MEZ/MESZ",
-    rf"(?<![A-Za-z])(?:(?i:utc|gmt|cest|cet)|{'|'.join([*HOURS_EAST][1:] + [*SHARED_ABBREVIATIONS])})"
-    r"(?![A-Za-z])",
+    rf"(?<![A-Za-z])(?:(?i:utc|gmt|cest|cet)|{'|'.join(_ABBREVIATIONS)})(?![A-Za-z])",
 )
 
 
