@@ -4,7 +4,7 @@ from detectors.parity.balances import Balance, Balances, balance_threshold
 from detectors.parity.design import ModelSet, Ranking, natural_order, rank_relations
 from detectors.parity.detector import Parity
 from detectors.parity.relations import Relations, choose_relations
-from detectors.parity.uncertainty import Range, models_in_ranges, stationary_scaling
+from detectors.parity.uncertainty import Range, models_in_ranges
 
 __all__ = [
     "Balance",
@@ -19,5 +19,4 @@ __all__ = [
     "models_in_ranges",
     "natural_order",
     "rank_relations",
-    "stationary_scaling",
 ]

@@ -6,13 +6,14 @@ oldest first:  Y = C̄ x + H U + Γ ξ,  with ξ white noise.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from detectors.kernel import Array
 from detectors.linalg import square_root
 from detectors.model import StateSpace
+from detectors.parity.uncertainty import is_stable, stationary_scaling
 
 _NEGLIGIBLE = 1e-11
 
@@ -23,12 +24,11 @@ class ModelSet:
 
     models: Sequence[StateSpace]
     weights: Sequence[float] | None = None
-    scaling: Array | None = None
-    """P⁻¹ of eq. 40: a square root of the state's covariance. Left out, the identity."""
+    scaling: Array | Literal["stationary", "none", "orthonormal"] = "none"
+    """P⁻¹ of eq. 40, a square root of the state's covariance; or each model's own, from its noise
+    and inputs; or the identity; or all directions of a model's outputs alike (section III)."""
     input_scaling: Array | None = None
     """The typical size of each input. Left out, 1."""
-    orthonormal: bool = False
-    """Count all directions that a model's outputs can take alike (section III); no scaling."""
     noise: bool = False
     """Count process and sensor noise as well (section 4.2)."""
     units: Array | None = None
@@ -39,6 +39,11 @@ class ModelSet:
     @property
     def shares(self) -> Array:
         return np.ones(len(self.models)) if self.weights is None else np.array(self.weights, float)
+
+    @property
+    def input_sizes(self) -> Array:
+        count = len(self.models[0].inputs)
+        return np.ones(count) if self.input_scaling is None else self.input_scaling
 
     @property
     def is_certain(self) -> bool:
@@ -63,13 +68,18 @@ class ModelSet:
     def directions(self, model: StateSpace, order: int) -> Array:
         """C̄ of eq. 44."""
         stacked = observability(model, order)
-        return stacked if self.scaling is None else stacked @ self.scaling
+        if not isinstance(self.scaling, str):
+            return stacked @ self.scaling
+        if self.scaling != "stationary" or self.is_certain:
+            return stacked
+        typical = model if is_stable(model) else self.models[0]
+        return stacked @ stationary_scaling(typical, self.input_sizes)
 
     def input_errors(self, order: int) -> tuple[Array, list[Array]]:
         """The mean H, and by how much typical inputs make each model differ from it."""
         responses = [input_response(model, order) for model in self.models]
         mean = np.average(responses, axis=0, weights=self.shares)
-        sizes = 1.0 if self.input_scaling is None else np.tile(self.input_scaling, order + 1)
+        sizes = np.tile(self.input_sizes, order + 1)
         return mean, [(response - mean) * sizes for response in responses]
 
 
@@ -102,7 +112,8 @@ def rank_relations(plants: ModelSet, order: int) -> Ranking:
 
     def spread(models: Sequence[StateSpace], shares: Array) -> Array:
         blocks = [plants.directions(model, order) / units for model in models]
-        blocks = [_split(block)[0] for block in blocks] if plants.orthonormal else blocks
+        if isinstance(plants.scaling, str) and plants.scaling == "orthonormal":
+            blocks = [_split(block)[0] for block in blocks]
         return _weighted(blocks, shares)  # (29), (46)
 
     healthy = spread(plants.models, plants.shares)

@@ -44,9 +44,14 @@ def models_in_ranges(model: StateSpace, ranges: Sequence[Range]) -> list[StateSp
     return models
 
 
+def is_stable(model: StateSpace) -> bool:
+    """Integrators count: over a long run they stay finite."""
+    return bool(np.abs(np.linalg.eigvals(model.A)).max() <= 1 + 1e-4)
+
+
 def stationary_scaling(model: StateSpace, input_sizes: Array) -> Array:
     """P⁻¹ of eq. 41: how far the noise, and inputs that are restless or held, move the state."""
-    if np.abs(np.linalg.eigvals(model.A)).max() > 1 + 1e-4:
+    if not is_stable(model):
         raise ValueError("scaling: the model is unstable, so give each state's typical size")
     B = model.B * input_sizes
     _, held, covariance = propagate(model.A, B, model.Q + B @ B.T, _LONG_RUN)

@@ -2,9 +2,15 @@
 
 import typer
 
+from service.cli.api import api
 from service.cli.check import check
 from service.cli.convert import convert
 from service.cli.replay import replay
+from service.cli.send import send
+from service.cli.serve import serve
+from service.cli.token import token
+from service.cli.watch import watch
+from service.cli.worker import worker
 
 app = typer.Typer(
     name="faultwatch",
@@ -16,6 +22,12 @@ app = typer.Typer(
 app.command()(check)
 app.command()(replay)
 app.command()(convert)
+app.command()(serve)
+app.command()(send)
+app.command()(watch)
+app.command()(token)
+app.command()(api)
+app.command()(worker)
 
 
 def main() -> None:

@@ -19,42 +19,40 @@ from detectors.parity import (
     choose_relations,
     models_in_ranges,
     natural_order,
-    stationary_scaling,
 )
 from schemas.channel import Channel
 from schemas.detectors.parity import MAX_WINDOW_VALUES, ParitySettings, Variant
 from schemas.equation import parse_equation
+from schemas.model import Model
 from service.monitor.builders.base import Builder, Context, Watcher
 
 
-def plants_of(settings: ParitySettings, channel: Channel, model: StateSpace) -> ModelSet:
-    """The channel's model first, then the others that the settings allow."""
-    assert channel.model is not None
-    continuous = channel.model.continuous
-    written = replace(model, **_matrices(channel.model, "ABQ")) if continuous else model
+def plants_of(
+    settings: ParitySettings, model: StateSpace, source: Model | None, period: float
+) -> ModelSet:
+    """The channel's model, which was made from `source`, then the others the settings allow."""
+    continuous = source is not None and source.continuous
+    written = replace(model, **_matrices(source, "ABQ")) if continuous else model
 
     def sampled(models: list[StateSpace]) -> list[StateSpace]:
-        return [each.discretised(channel.period) for each in models] if continuous else models
+        return [each.discretised(period) for each in models] if continuous else models
 
     def varied(variant: Variant) -> StateSpace:
         return replace(written, **_matrices(variant, "ABCD"))
 
     ranges = [Range(r.matrix, r.row - 1, r.column - 1, r.low, r.high) for r in settings.ranges]
     corners = models_in_ranges(written, ranges)
-    plants = ModelSet(
+    return ModelSet(
         models=[model, *sampled([*map(varied, settings.models), *corners])],
         weights=[1.0, *(variant.weight for variant in settings.models), *[1.0] * len(corners)],
         input_scaling=np.array(settings.input_scaling or [1.0] * len(model.inputs)),
-        orthonormal=settings.scaling == "orthonormal",
+        scaling=settings.scaling
+        if isinstance(settings.scaling, str)
+        else np.diag(settings.scaling),
         noise=settings.noise,
         units=np.sqrt(np.diag(model.R)) if settings.noise else None,
         failed=sampled([*map(varied, settings.failure)]),
     )
-    if isinstance(settings.scaling, list):
-        return replace(plants, scaling=np.diag(settings.scaling))
-    if settings.scaling == "stationary" and not plants.is_certain:
-        return replace(plants, scaling=stationary_scaling(model, np.asarray(plants.input_scaling)))
-    return plants
 
 
 def _matrices(source: object, names: str) -> dict[str, Any]:
@@ -76,36 +74,23 @@ def longest_order(model: StateSpace) -> int:
 
 def relations_of(settings: ParitySettings, context: Context) -> tuple[Relations, float]:
     """The relations designed from the model, and their threshold."""
-    return _design(_Request(settings, context))
+    source, period = context.channel.model, context.channel.period
+    continuous = source.model_dump_json() if source and source.continuous else None
+    return _design(settings.model_dump_json(), context.model, continuous, period, context.interval)
 
 
-class _Request:
-    """A design to be made, equal to any other with the same content, whatever the channel."""
-
-    def __init__(self, settings: ParitySettings, context: Context) -> None:
-        assert context.model is not None
-        self.settings, self.context, self.model = settings, context, context.model
-        self._key = (settings.model_dump_json(), context.interval, context.channel.period)
-        self._key += (_content(context.model),)  # type: ignore[assignment]
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Request) and self._key == other._key
-
-
-def _content(model: StateSpace) -> tuple[object, ...]:
-    parts = vars(model).values()
-    return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in parts)
-
-
-@lru_cache(maxsize=256)
-def _design(request: _Request) -> tuple[Relations, float]:
-    settings, context, model = request.settings, request.context, request.model
-    plants = plants_of(settings, context.channel, model)
-    relations = choose_relations(plants, order_of(settings, model), settings.count)
-    return relations, settings.threshold or relations.threshold(context.interval)
+@lru_cache(maxsize=1024)
+def _design(
+    settings_json: str, model: StateSpace, source_json: str | None, period: float, interval: float
+) -> tuple[Relations, float]:
+    settings = ParitySettings.model_validate_json(settings_json)
+    source = Model.model_validate_json(source_json) if source_json else None
+    try:
+        plants = plants_of(settings, model, source, period)
+        relations = choose_relations(plants, order_of(settings, model), settings.count)
+    except ValueError as error:
+        raise ValueError(f"detectors.parity: {error}") from None
+    return relations, settings.threshold or relations.threshold(interval)
 
 
 def balances_of(settings: ParitySettings, context: Context) -> tuple[list[Balance], float]:
@@ -134,12 +119,15 @@ def _build(settings: ParitySettings, context: Context) -> Watcher:
 
 
 def _default(channel: Channel, model: StateSpace | None) -> ParitySettings | None:
-    if model is None:
-        return None
+    return _DEFAULT if model is not None and has_relations(model) else None
+
+
+@lru_cache(maxsize=1024)
+def has_relations(model: StateSpace) -> bool:
     try:
-        return _DEFAULT if natural_order(model) <= longest_order(model) else None
+        return natural_order(model) <= longest_order(model)
     except ValueError:  # so unstable that its window overflows
-        return None
+        return False
 
 
 _DEFAULT = ParitySettings()

@@ -1,0 +1,1 @@
+"""The examples of the three main papers, rerun with this project's detectors."""

@@ -1,0 +1,121 @@
+"""What the GLR test sees of each fault, once the filter has settled."""
+
+from functools import cache
+
+import numpy as np
+
+from detectors.contract import Suspect
+from detectors.glr import GlrDesign, Hypothesis
+from detectors.kernel import Array
+from detectors.model import StateSpace
+from service.check.sight import ALIKE, SAME, Sight, needed_strength, note_rivals, size_for
+from service.check.words import number
+
+_LONGEST_HORIZON = 256
+_LARGEST_TABLE = 1.9e7
+_MOST_STAND_INS = 16
+_FREE_JUMP = ("state_jump", None)
+
+
+def single_faults(model: StateSpace, listed: tuple[Hypothesis, ...]) -> dict[Suspect, Hypothesis]:
+    """Every fault of one size that the plant can have, and the directions that the user listed."""
+    faults = [
+        *(Hypothesis("sensor_bias", name) for name in model.outputs),
+        *(Hypothesis("sensor_drift", name) for name in model.outputs),
+        *(Hypothesis("actuator_bias", name) for name in model.inputs),
+    ]
+    axes = [tuple(row) for row in np.eye(len(model.A)).tolist()]
+    faults += [Hypothesis("state_jump", *pair) for pair in zip(model.states, axes, strict=True)]
+    for fault in listed:
+        if fault.direction is not None and (fault.target or fault.direction not in axes):
+            name = fault.target or f"({', '.join(map(number, fault.direction))})"
+            faults.append(Hypothesis("state_jump", name, fault.direction))
+    return {Suspect(fault.kind, fault.target): fault for fault in faults}
+
+
+def glr_sights(design: GlrDesign, period: float) -> list[Sight]:
+    faults = single_faults(design.model, design.hypotheses)
+    largest = int(_LARGEST_TABLE / (len(faults) * (1 + 2 * sum(design.model.C.shape))))
+    horizon = min(design.window, max(_LONGEST_HORIZON, design.min_lag + 1), max(largest, 1))
+    signatures = GlrDesign(design.model, [*faults.values()], window=horizon, threshold=1).signatures
+    tests = _Tests(design, horizon)
+    sights = []
+    for (suspect, fault), signature in zip(faults.items(), signatures, strict=True):
+        # The design counts a drift by the sample.
+        signature = signature[..., 0] * (period if fault.kind == "sensor_drift" else 1.0)
+        own = tests.own(fault)
+        sizes = tests.sizes_by_stand_ins(signature) if own is None else tests.sizes(own, signature)
+        sights.append(Sight(suspect, "glr", own is not None, sizes, signature.ravel()))
+    note_rivals(sights)
+    _note_free_jump(tests, sights)
+    return sights
+
+
+class _Tests:
+    """The channel's own hypotheses, at the true onset."""
+
+    def __init__(self, design: GlrDesign, horizon: int) -> None:
+        self._design, self._horizon = design, horizon
+        self._index = {_shape(fault): i for i, fault in enumerate(design.hypotheses)}
+        self.free_jump = self._index.get(_FREE_JUMP)
+        self.basis = cache(self._basis)
+        self._strength = cache(self._needed_strength)
+
+    def own(self, fault: Hypothesis) -> int | None:
+        otherwise = self.free_jump if fault.kind == "state_jump" else None
+        return self._index.get(_shape(fault), otherwise)
+
+    def sizes(self, test: int, signature: Array) -> Array:
+        """For a fault that the test's hypothesis contains, eq. 25 needs only its signature."""
+        return self._sizes(test, np.cumsum(np.sum(signature**2, axis=1)))
+
+    def sizes_by_stand_ins(self, signature: Array) -> Array:
+        """A fault that is not looked for shows in the tests for others, as far as it is alike."""
+        tests = range(len(self._design.hypotheses))
+        nearest = sorted(tests, key=lambda test: -self._share(test, signature, self._horizon - 1))
+        sizes = np.full(self._horizon, np.inf)
+        for test in nearest[:_MOST_STAND_INS]:
+            seen = np.array([self._share(test, signature, lag) for lag in range(self._horizon)])
+            seen[seen < 1e-12 * np.sum(signature**2)] = 0.0
+            sizes = np.minimum(sizes, self._sizes(test, seen))
+        return sizes
+
+    def _share(self, test: int, signature: Array, lag: int) -> float:
+        return float(np.sum((signature[: lag + 1].ravel() @ self.basis(test, lag)) ** 2))
+
+    def _sizes(self, test: int, information: Array) -> Array:
+        sizes = size_for(self._strength(test), information)
+        sizes[: self._design.min_lag] = np.inf
+        return sizes
+
+    def _needed_strength(self, test: int) -> Array:
+        lags = test, slice(self._horizon)
+        return needed_strength(self._design.thresholds[lags], np.maximum(self._design.dof[lags], 1))
+
+    def _basis(self, test: int, lag: int) -> Array:
+        stacked = np.vstack(list(self._design.signatures[test][: lag + 1]))
+        lengths = np.linalg.norm(stacked, axis=0)
+        directions = np.linalg.svd(stacked / np.where(lengths, lengths, 1), full_matrices=False)[0]
+        return np.asarray(directions[:, : self._design.dof[test, lag]])
+
+    @property
+    def last_lag(self) -> int:
+        return self._horizon - 1
+
+
+def _shape(fault: Hypothesis) -> tuple[str, object]:
+    return fault.kind, fault.direction if fault.kind == "state_jump" else fault.target
+
+
+def _note_free_jump(tests: _Tests, sights: list[Sight]) -> None:
+    """Several states jumping together can mimic a fault that none of them does alone."""
+    if tests.free_jump is None:
+        return
+    basis = tests.basis(tests.free_jump, tests.last_lag)
+    for sight in sights:
+        energy = float(sight.signature @ sight.signature)
+        if sight.fault.kind != "state_jump" and energy:
+            likeness = min(float(np.sum((sight.signature @ basis) ** 2)) / energy, 1.0)
+            alone = [like for other, like in sight.rivals.items() if other.kind == "state_jump"]
+            if likeness >= ALIKE and max(alone, default=0.0) < min(likeness - 0.01, SAME):
+                sight.rivals[Suspect("state_jump")] = likeness
