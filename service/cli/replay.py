@@ -1,6 +1,5 @@
 """`faultwatch replay`: a file through the monitor, with no server."""
 
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -108,6 +108,8 @@ def _sniff(lines: list[str]) -> str:
         return ";"
     trial = later[:: len(later) * len(later[0] if later else "") // _TRIAL_LETTERS + 1]
     scores = {mark: _readable_cells(trial, mark) for mark in [*present, ","]}
+    if any(_explains_commas(trial, mark) for mark in present if mark not in ", "):
+        scores[","] = 0
     # A space splits readable parts off any cell, so it is the last resort.
     best = max((mark for mark in scores if mark != " "), key=scores.__getitem__)
     firm = best in present and scores[best] * 3 > scores.get(" ", 0)
@@ -117,6 +119,12 @@ def _sniff(lines: list[str]) -> str:
 def _readable_cells(lines: list[str], delimiter: str) -> int:
     cells = (cell for row in _split(lines, 1, delimiter) for cell in row.cells)
     return sum(kind_of(cell) not in (Kind.TEXT, Kind.BLANK) for cell in cells)
+
+
+def _explains_commas(lines: list[str], delimiter: str) -> bool:
+    """Whether, with this delimiter, the commas are mostly parts of numbers and times."""
+    cells = [cell for row in _split(lines, 1, delimiter) for cell in row.cells if "," in cell]
+    return sum(kind_of(cell) is Kind.TEXT for cell in cells) * 2 <= len(cells)
 
 
 def _is_one_column_of_decimal_commas(lines: list[str]) -> bool:

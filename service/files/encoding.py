@@ -43,7 +43,7 @@ def detect_encoding(head: bytes, stated: str | None = None) -> str:
 
 def without_fences(text: str) -> str:
     """Text copied from a chat or a README, less its code fences. Lines keep their numbers."""
-    return re.sub(r"(?m)^```\w*\r?$", "", text) if "```" in text else text
+    return re.sub(r"(?m)^```\w*\r?$", "", text) if "`" in text else text
 
 
 def looks_garbled(text: str) -> bool:

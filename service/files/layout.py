@@ -25,6 +25,8 @@ class Layout:
     """Columns that may say which signal or device a row belongs to."""
     surely_long: bool = False
     """Otherwise the times of the whole file decide whether the tags mean that."""
+    likely_long: bool = False
+    """Whether it is evidence enough that the tags take turns, even at different times."""
     counters: list[int] = field(default_factory=list)
     flags: dict[int, list[int]] = field(default_factory=dict)
     """For each quality column, the value columns that it vouches for."""
@@ -50,11 +52,19 @@ def find_layout(header: Header, options: ReadOptions, wanted: Sequence[str]) -> 
     values = value if one_value else [c for c in rest if c not in tags or _numeric(header, c)]
     flags = find_flags(header, [c for c in free if c in rest and c not in tags], values, options)
     values = [column for column in values if column not in flags]
+    named = any(not _numeric(header, c) or _name(header, c).endswith("id") for c in tags)
     if not tags and options.tag_column is None:
-        tags = [c for c in values if c in free and header.kinds[c] is Kind.TEXT][:1]
-    return Layout(
-        time, values, tags, one_value or bool(tags and options.tag_column), counters, flags
-    )
+        tags = [column for column in values if column in free and _repeats_words(header, column)][
+            :1
+        ]
+        named = bool(tags) and not any(header.names)
+    surely_long = one_value or bool(tags and options.tag_column)
+    return Layout(time, values, tags, surely_long, named, counters, flags)
+
+
+def _repeats_words(header: Header, column: int) -> bool:
+    cells = header.sample[column]
+    return header.kinds[column] is Kind.TEXT and len(set(cells)) <= max(len(cells) / 2, 10)
 
 
 def _name(header: Header, column: int) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from service.files.options import FileError, ReadOptions
@@ -30,7 +31,7 @@ _STATES |= {"false": 0.0, "off": 0.0, "no": 0.0, "falsch": 0.0, "faux": 0.0}
 _SPACED_GROUP = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _WRAPPED = re.compile(r"""=?"(.*)"|'(.*?)'?""")
 _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
-_WITH_UNIT = re.compile(r"(.*?\d)\s*([^\d\s.,:/'+-][^\s]*(?: ?[CF])?)")
+_WITH_UNIT = re.compile(r"(.*?\d)\s*([^\d\s.,:;|/'+-][^\s,;|]*(?: ?[CF])?)")
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eEdD][-+]?\d+)?"
@@ -90,6 +91,8 @@ class NumberStyle:
         """The decimal mark that some cell has put beyond doubt."""
         self.assumed: dict[str, str] = {}
         """Marks taken on trust, each with a cell that was read so."""
+        self.grouped = ""
+        """What became of the first cell whose only mark was taken to group thousands."""
         self._usual = usual
         self.missing_words = {word.strip().casefold() for word in options.missing}
         readings = (_readings(word) for word in options.missing)
@@ -114,6 +117,8 @@ class NumberStyle:
     def notes(self) -> list[str]:
         if self.shown and (wrong := self.assumed.keys() - {self.shown}):
             raise doubtful(self.assumed[wrong.pop()])
+        if self.grouped:
+            return [f"{self.grouped}, going by the file's other numbers; --decimal overrides this"]
         return [
             f"the mark in {cell!r} was read as a decimal mark; if it groups thousands, "
             f"give --decimal '{'.' if mark == ',' else ','}'"
@@ -144,7 +149,14 @@ class NumberColumn:
             self._find_unit(_spread(cells))
         joined = "\n".join(cells)
         mark = self._mark_for(cells, joined)
-        values = self._read_all(cells, _for_float(cells, joined, mark), mark)
+        text = _with_points(joined, mark)
+        values = _all_plain(text, len(cells))
+        if values is None:
+            plain = cells if text is joined else text.split("\n")
+            # A line break inside a cell would put the split out of step.
+            values = self._read_all(
+                cells, plain if len(plain) == len(cells) else "?" * len(cells), mark
+            )
         for sentinel in self._style.sentinels:
             values[values == sentinel] = np.nan
         self._has_numbers = self._has_numbers or bool(np.isfinite(values).any())
@@ -183,6 +195,8 @@ class NumberColumn:
         if not readings or (self._style.stated and mark not in readings):
             return UNREADABLE
         number = readings.get(mark, next(iter(readings.values())))
+        if len(set(readings.values())) > 1 and mark not in cell and not self._style.stated:
+            self._style.grouped = self._style.grouped or f"{cell.strip()!r} was read as {number:g}"
         return number if math.isfinite(number) else math.nan
 
     def _mark_for(self, cells: Sequence[str], joined: str) -> str:
@@ -206,12 +220,19 @@ class NumberColumn:
             self.unit = units.most_common(1)[0][0]
 
 
-def _for_float(cells: Sequence[str], joined: str, mark: str) -> Sequence[str]:
+def _with_points(joined: str, mark: str) -> str:
     """The cells with a decimal point, and those spoilt that `float` would misread."""
-    if mark == "." and "_" not in joined:
-        return cells
-    if joined.count("\n") >= len(cells):
-        return ["?"] * len(cells)
     if mark == ",":
         joined = joined.replace(".", "?").replace(",", ".")
-    return joined.replace("_", "?").split("\n")
+    return joined.replace("_", "?") if "_" in joined else joined
+
+
+def _all_plain(text: str, rows: int) -> Array | None:
+    """The usual column at once: orjson reads numbers as `float` does, but several times faster."""
+    if any(sign in text for sign in '[{",'):
+        return None
+    try:
+        numbers = orjson.loads("[" + text.replace("\n", ",") + "]")
+    except orjson.JSONDecodeError:
+        return None
+    return np.fromiter(numbers, np.float64, rows) if len(numbers) == rows else None

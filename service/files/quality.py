@@ -26,9 +26,9 @@ def find_flags(
     signals = [c for c in values if c not in named and header.kinds[c] is not Kind.TEXT]
     bare = [column for column, match in named.items() if not match["signal"].strip("(")]
     flags = {}
-    for column in free:
+    for column in (c for c in free if c in named or header.kinds[c] is not Kind.NUMBER):
         match = named.get(column)
-        words = {_word(cell) for cell in header.sample[column]} - {""}
+        words = set(map(_word, set(header.sample[column]))) - {""}
         if column in bare or (not header.names[column] and _are_verdicts(words)):
             owners = signals if len(bare) == 1 else [c for c in signals if c < column][-1:]
         else:

@@ -49,11 +49,8 @@ class RowFilter:
             # With a time column, such rows show by having no time.
             starts = enumerate(chunk.columns[0])
             suspects.update(row for row, cell in starts if cell[:1] not in _PLAIN_START)
-        elif self._starts_with_text:
-            comments = set(filter(is_comment, set(chunk.columns[0])))
-            suspects.update(
-                r for r, cell in enumerate(chunk.columns[0]) if comments and cell in comments
-            )
+        elif self._starts_with_text and any(map(is_comment, set(chunk.columns[0]))):
+            suspects.update(row for row, cell in enumerate(chunk.columns[0]) if is_comment(cell))
         dropped = {row for row in sorted(suspects) if not self._keeps(chunk, row)}
         return chunk.without(dropped) if dropped else chunk
 

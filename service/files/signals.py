@@ -37,12 +37,14 @@ def is_long(scan: Scan, steps: Steps) -> bool:
         return layout.surely_long
     if len(scan.tags.codes) * 2 > steps.rows and not steps.same_at_change:
         return False
-    if not layout.time and not layout.counters:
+    if not (layout.time or layout.counters) or set(layout.values) <= set(layout.tags):
         return False
     back = changes - steps.same_at_change - steps.forward_at_change
     restarts = steps.forward_at_change if steps.newest_first else back
-    taking_turns = changes > steps.rows * (0.3 if steps.same_at_change * 3 > changes else 0.8)
-    return taking_turns or restarts * 2 > changes
+    share_instants = steps.same_at_change * 3 > changes > 0.3 * steps.rows
+    take_turns = layout.likely_long and changes > 0.8 * steps.rows
+    one_after_another = restarts * 2 > changes and changes < 0.3 * steps.rows
+    return share_instants or take_turns or one_after_another
 
 
 def signals_of(scan: Scan, long: bool) -> list[Signal]:

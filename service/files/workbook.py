@@ -30,7 +30,9 @@ def workbook_grid(file: IO[bytes], sheet: str | None) -> RowGrid:
             if sheet is not None and sheet not in names:
                 raise FileError(f"--sheet: no sheet {sheet!r}; {suggestion(sheet, names)}")
             sheets = {name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else names)}
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except FileError:
+        raise
+    except (CalamineError, zipfile.BadZipFile, ValueError, RuntimeError) as error:
         raise FileError(f"expected a workbook, but it cannot be opened: {error}") from None
     numbers = {name: _numbers_in(content) for name, content in sheets.items()}
     most = max(numbers.values(), default=0)

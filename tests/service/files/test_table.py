@@ -72,6 +72,7 @@ def test_a_mark_that_may_group_thousands_is_asked_about(content):
 
 def test_other_cells_settle_the_mark():
     assert_array_equal(values("t;a;b\n0;1.234;0,5\n"), [[1234, 0.5]])
+    assert "'1.234' was read as 1234" in read("t;a;b\n0;1.234;0,5\n").notes[0]
     assert_array_equal(values("t;a;b\n0;1.234;0.5\n"), [[1.234, 0.5]])
     assert_array_equal(values("flow\n1,5\n2,25\n3\n"), [[1.5], [2.25], [3]])
 
@@ -80,6 +81,19 @@ def test_other_cells_settle_the_mark():
 def test_an_assumed_mark_that_proves_wrong_is_an_error():
     with pytest.raises(FileError, match="--decimal"):
         read("t;a\n" + "".join(f"{k};1.200\n" for k in range(200)) + "200;1.200,5\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "first_row"),
+    [
+        ("a;b\n6,41;4,7\n3,41;4,8\n", [6.41, 4.7]),
+        ("a;b\n1,234,567.5;2,345,678.5\n", [1234567.5, 2345678.5]),
+        ("a,b,note\n6,4,x;y\n3,4,z;3\n5,1,u;4\n", [6, 4]),
+        ("a   b\n  6.5e+00   4\n  3.0e+00   5\n", [6.5, 4]),
+    ],
+)
+def test_one_delimiter_inside_the_cells_of_another(content, first_row):
+    assert_array_equal(values(content)[0], first_row)
 
 
 def test_unquoted_decimal_commas_between_commas_are_refused():
@@ -184,9 +198,15 @@ def test_devices_with_several_values_come_side_by_side():
     assert read("reading,mote_id,rh,temp\n" + "".join(rows[:4]), ["rh"]).rows == 4
 
 
-def test_a_state_in_words_does_not_make_a_file_long():
-    rows = [f"{k},{k % 7},{'running' if k // 5 % 2 else 'idle'}\n" for k in range(40)]
+@pytest.mark.parametrize("spell", [1, 5])
+def test_a_state_in_words_does_not_make_a_file_long(spell):
+    rows = [f"{k},{k % 7},{'running' if k // spell % 2 else 'idle'}\n" for k in range(40)]
     assert read("t,flow,mode\n" + "".join(rows)).signals == ["flow"]
+
+
+def test_whole_readings_of_a_sensor_are_no_tags():
+    rows = [f"{k},{k % 7},1.5\n" for k in range(40)]
+    assert read("t,sensor,flow\n" + "".join(rows)).signals == ["sensor", "flow"]
 
 
 @pytest.mark.usefixtures("small_pieces")
@@ -259,3 +279,9 @@ def test_any_text_is_read_or_refused_plainly(parts, columns):
     t, found = table.read()
     assert found.shape == (table.rows, len(table.signals))
     assert np.isfinite(t).all()
+
+
+def test_long_numbers_are_rounded_as_python_rounds_them():
+    rng = np.random.default_rng(2)
+    cells = [f"{x:.25e}" for x in rng.normal(size=2000) * 10.0 ** rng.integers(-320, 300, 2000)]
+    assert_array_equal(values("\n".join(["a", *cells]))[:, 0], [float(cell) for cell in cells])
