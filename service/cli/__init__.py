@@ -5,6 +5,7 @@ import typer
 from service.cli.api import api
 from service.cli.check import check
 from service.cli.convert import convert
+from service.cli.fit import fit
 from service.cli.replay import replay
 from service.cli.send import send
 from service.cli.serve import serve
@@ -19,6 +20,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(fit)
 app.command()(check)
 app.command()(replay)
 app.command()(convert)

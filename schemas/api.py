@@ -1,0 +1,148 @@
+"""Bodies of the HTTP API, other than samples."""
+
+from typing import Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from schemas.alarm import Alarm, Published
+from schemas.base import Duration, Name, Strict
+from schemas.channel import Channel
+from schemas.event import Event, Jump
+from schemas.limits import MAX_LEARN_SAMPLES
+from schemas.overview import ChannelRow, JournalEntry, PartitionStatus, RejectedEntry, ValueRow
+
+Role = Literal["ingest", "viewer", "operator", "admin"]
+
+LONGEST_SHELVING = 30 * 86_400
+
+
+class Problem(Published):
+    detail: str
+    """What went wrong, in plain words."""
+
+
+class Caller(Published):
+    name: str
+    role: Role
+    authenticated: bool = True
+    """False where the service has no tokens."""
+
+
+class Remark(Strict):
+    """What goes into the journal with an action."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"comment": "Fitter is on the way"}]})
+
+    comment: str | None = Field(default=None, max_length=2000)
+    by: Name | None = None
+    """Who acts. Where there are tokens, the token's name is recorded instead."""
+
+
+class Shelving(Remark):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"duration": "8h"}]})
+
+    duration: Duration = Field(default=3600.0, gt=0)
+    """Seconds, or with a unit; at most 30 days."""
+
+    @model_validator(mode="after")
+    def _is_temporary(self) -> Self:
+        if self.duration > LONGEST_SHELVING:
+            raise ValueError(
+                "duration: expected at most 30d; take the alarm out of service instead"
+            )
+        return self
+
+
+class CompensationReset(Remark):
+    target: Name | None = None
+    """The signal; left out, all."""
+
+
+class Relearning(Remark):
+    samples: int | None = Field(default=None, ge=30, le=MAX_LEARN_SAMPLES)
+    """How many of the coming samples show the new normal."""
+
+
+class Outcome(Published):
+    applied: bool
+    """False, with status 202: the command is stored, and no worker has reached it yet."""
+
+
+class StoredChannel(Channel):
+    stream: str
+    """The Redis key to which a gateway may add this channel's samples."""
+
+
+class Signals(Published):
+    """What a sender needs to know of a channel."""
+
+    signals: list[str]
+    period: float
+    stream: str
+
+
+class Listing(Published):
+    total: int
+    """How many match, on all pages."""
+
+
+class ChannelList(Listing):
+    channels: list[StoredChannel]
+
+
+class Overview(Listing):
+    channels: list[ChannelRow]
+
+
+class ValueList(Listing):
+    """Pages are counted in channels."""
+
+    values: list[ValueRow]
+
+
+class AlarmList(Listing):
+    alarms: list[Alarm]
+
+
+class EventPage(Published):
+    events: list[Event]
+    cursor: str
+    """The `after` of the next request."""
+
+
+class JournalPage(Published):
+    entries: list[JournalEntry]
+    next: str | None
+    """The `before` of the next page, if there may be one."""
+
+
+class HistoryRows(Published):
+    history: list[dict[str, float | None]]
+
+
+class HistoryColumns(Published):
+    columns: dict[str, list[float | None]]
+
+
+class DatedJump(Jump):
+    t: float
+    """When it was identified."""
+    time: str
+
+
+class JumpList(Published):
+    jumps: list[DatedJump]
+
+
+class Status(Published):
+    ready: bool
+    """Whether every partition has a worker."""
+    version: str
+    channels: int
+    workers: list[str]
+    lag: float
+    """The largest of any partition."""
+    counters: dict[str, int]
+    partitions: list[PartitionStatus]
+    rejected: list[RejectedEntry]
+    """The latest stream entries that were set aside."""

@@ -1,0 +1,123 @@
+"""The application: routes, errors and the OpenAPI document."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Sequence
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi_offline import FastAPIOffline
+from pydantic.json_schema import models_json_schema
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, HTTPConnection
+from starlette.responses import Response
+
+from schemas.api import CompensationReset, Problem, Relearning, Remark, Shelving
+from schemas.channel import Channel
+from schemas.sample import ChannelSample, Columns, Sample
+from service.api.access import Guard
+from service.api.responses import problem
+from service.api.routes import (
+    alarms,
+    channels,
+    design,
+    events,
+    health,
+    ingest,
+    journal,
+    maintenance,
+    overview,
+    state,
+)
+from service.api.services import Services
+from service.settings import SetupError
+from service.store import Store, StoreUnavailable
+
+# Ingest comes first because routes are tried in order.
+_SUBJECTS = ingest, state, channels, design, maintenance, overview, alarms, events, journal, health
+_BODIES = Channel, Sample, ChannelSample, Columns, Remark, Shelving, CompensationReset, Relearning
+_REFRESH_SECONDS = 2
+
+
+def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
+    """Routes under /v1/ need a token, and say which role with service.api.access."""
+    app = FastAPIOffline(
+        title="Faultwatch",
+        summary="Which sensor, since when, by how much, and what the true value is.",
+        version=health.VERSION,
+        redoc_url=None,
+        lifespan=_lifespan,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},
+        responses={
+            "4XX": {"model": Problem, "description": "Refused"},
+            503: {"model": Problem, "description": "The store is down or full; try again"},
+        },
+    )
+    app.state.services = services = Services(store)
+    for router in (*(subject.router for subject in _SUBJECTS), *routers):
+        app.include_router(router)
+    for kind in (
+        HTTPException,
+        RequestValidationError,
+        StoreUnavailable,
+        SetupError,
+        ClientDisconnect,
+    ):
+        app.add_exception_handler(kind, _answer_error)
+    app.add_middleware(Guard, settings=store.settings, answers=services.answers)
+    if origins := [origin.rstrip("/") for origin in store.settings.allowed_origins]:
+        app.add_middleware(
+            CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"]
+        )
+    generate = app.openapi
+    app.openapi = lambda: _completed(generate())  # type: ignore[method-assign]
+    return app
+
+
+@contextlib.asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    services: Services = app.state.services
+    watcher = asyncio.create_task(_watch(services.store))
+    try:
+        yield
+    finally:
+        watcher.cancel()
+        await services.close()
+
+
+async def _watch(store: Store) -> None:
+    """Find a store that was down at the start, and notice one that has been replaced."""
+    while True:
+        with contextlib.suppress(SetupError):
+            await store.wait_until_reached()
+        await asyncio.sleep(_REFRESH_SECONDS)
+
+
+async def _answer_error(connection: HTTPConnection, error: Exception) -> Response:
+    path = connection.scope["path"]
+    if isinstance(error, HTTPException):
+        return problem(path, error.status_code, error.detail, error.headers)
+    if isinstance(error, RequestValidationError):
+        lines = (f"{'.'.join(map(str, each['loc'][1:]))}: {each['msg']}" for each in error.errors())
+        return problem(path, 422, "\n".join(lines))
+    if isinstance(error, ClientDisconnect):
+        return problem(path, 400, "the body was cut short")
+    return problem(path, 503, str(error), {"Retry-After": "1"})
+
+
+def _completed(document: dict[str, Any]) -> dict[str, Any]:
+    """Add what FastAPI cannot see: bodies that the routes read themselves, and the tokens."""
+    if "security" not in document:
+        _, bodies = models_json_schema(
+            [(model, "validation") for model in _BODIES],
+            ref_template="#/components/schemas/{model}",
+        )
+        components = document["components"]
+        components["schemas"] |= bodies["$defs"]
+        components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"token": []}, {}]
+    return document

@@ -1,0 +1,67 @@
+"""How the service itself is doing."""
+
+from collections import Counter
+from importlib.metadata import version
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from schemas.api import Caller, Status
+from service.api.access import VIEWERS, needs
+from service.api.metrics import exposition
+from service.api.services import Using
+
+VERSION = version("faultwatch")
+
+router = APIRouter(tags=["service"])
+
+
+@router.get("/healthz", openapi_extra={"security": []})
+async def alive() -> dict[str, str]:
+    """This process answers, whatever the store and the workers do."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", openapi_extra={"security": []})
+async def ready(services: Using) -> dict[str, str]:
+    """503 unless the store answers and every partition has a worker."""
+    health = await services.views.health()
+    if orphans := sum(not partition.status.worker for partition in health):
+        detail = f"{orphans} of {len(health)} partitions have no worker"
+        raise HTTPException(503, detail, {"Retry-After": "1"})
+    return {"status": "ready"}
+
+
+@router.get(
+    "/metrics",
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {}}}},
+    dependencies=VIEWERS,
+)
+async def metrics(services: Using) -> Response:
+    """For Prometheus."""
+    return Response(await exposition(services), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+@router.get("/v1/status", dependencies=VIEWERS)
+async def get_status(services: Using) -> Status:
+    """Workers, lag, counters, and stream entries that were set aside."""
+    health = await services.views.health()
+    partitions = [partition.status for partition in health]
+    return Status(
+        ready=all(partition.worker for partition in partitions),
+        version=VERSION,
+        channels=sum(partition.channels for partition in partitions),
+        workers=sorted({partition.worker for partition in partitions if partition.worker}),
+        lag=max(partition.lag for partition in partitions),
+        counters=sum((Counter(partition.counters) for partition in health), Counter()),
+        partitions=partitions,
+        rejected=await services.views.rejected(20),
+    )
+
+
+@router.get("/v1/me")
+async def who_am_i(caller: Annotated[Caller, Depends(needs(None))]) -> Caller:
+    """The name and role of the token."""
+    return caller

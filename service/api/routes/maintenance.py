@@ -1,0 +1,69 @@
+"""Commands to a whole channel."""
+
+from typing import Any
+
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+
+from schemas.api import CompensationReset, Outcome, Relearning, Remark
+from schemas.base import suggestion
+from schemas.command import ChannelCommand, Command, Flush
+from service.api.access import Operator, action_of, needs
+from service.api.bodies import optional_body, read_model
+from service.api.responses import json_response
+from service.api.services import Id, Services, Using
+
+_QUEUED: dict[int | str, dict[str, Any]] = {202: {"model": Outcome, "description": "Queued"}}
+
+router = APIRouter(prefix="/v1/channels/{id}", tags=["maintenance"], responses=_QUEUED)
+
+
+@router.post("/pause", response_model=Outcome, openapi_extra=optional_body(Remark))
+async def pause(id: Id, request: Request, services: Using, caller: Operator) -> Response:
+    """Stop judging the channel's samples."""
+    action = action_of(caller, await read_model(request, Remark))
+    return await _send(services, id, ChannelCommand(do="pause", action=action))
+
+
+@router.post("/resume", response_model=Outcome, openapi_extra=optional_body(Remark))
+async def resume(id: Id, request: Request, services: Using, caller: Operator) -> Response:
+    """Go on after a pause."""
+    action = action_of(caller, await read_model(request, Remark))
+    return await _send(services, id, ChannelCommand(do="resume", action=action))
+
+
+@router.post(
+    "/reset-compensation", response_model=Outcome, openapi_extra=optional_body(CompensationReset)
+)
+async def reset_compensation(
+    id: Id, request: Request, services: Using, caller: Operator
+) -> Response:
+    """Stop correcting a signal, as after its sensor has been replaced."""
+    body = await read_model(request, CompensationReset)
+    signals = (await services.outline(id)).signals
+    if body.target is not None and body.target not in signals:
+        hint = suggestion(body.target, signals)
+        raise HTTPException(422, f"target: {id!r} has no signal {body.target!r}; {hint}")
+    action = action_of(caller, body)
+    return await _send(
+        services, id, ChannelCommand(do="reset_compensation", action=action, target=body.target)
+    )
+
+
+@router.post("/relearn", response_model=Outcome, openapi_extra=optional_body(Relearning))
+async def relearn(id: Id, request: Request, services: Using, caller: Operator) -> Response:
+    """Accept the plant as it is now as normal, and learn it from the coming samples."""
+    body = await read_model(request, Relearning)
+    command = ChannelCommand(do="relearn", action=action_of(caller, body), samples=body.samples)
+    return await _send(services, id, command)
+
+
+@router.post("/flush", response_model=Outcome, dependencies=[Depends(needs("ingest"))])
+async def flush(id: Id, services: Using) -> Response:
+    """Stop waiting for incomplete time slots. With 200, every earlier sample has been judged."""
+    return await _send(services, id, Flush())
+
+
+async def _send(services: Services, channel: str, command: Command) -> Response:
+    await services.outline(channel)
+    applied = await services.command(channel, command)
+    return json_response({"applied": applied}, 200 if applied else 202)

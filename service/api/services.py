@@ -1,0 +1,129 @@
+"""What the routes work with."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Path, Query
+from starlette.requests import HTTPConnection
+
+from schemas.channel import Channel
+from schemas.command import Command
+from schemas.event import Action
+from schemas.state import ChannelState
+from service.apart import Apart, Outcome
+from service.api.hub import Hub
+from service.monitor import Monitor, state_from
+from service.store import Store
+from service.store.catalog import Catalog, Outline, Receipt
+from service.store.feed import Feed
+from service.store.intake import Intake
+from service.store.views import Views
+
+_MOST_JOBS = 8
+_NOT_STARTED = ChannelState(
+    t=None,
+    processed=0,
+    mode="monitoring",
+    alarm=False,
+    score=0,
+    state={},
+    state_std={},
+    values={},
+    measured={},
+    quality={},
+    counts={},
+)
+
+
+class Services:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.catalog = Catalog(store)
+        self.intake = Intake(store)
+        self.views = Views(store)
+        self.feed = Feed(store)
+        self.hub = Hub(store)
+        self.apart = Apart()
+        self.answers: Counter[int] = Counter()
+        """HTTP responses, by status."""
+        self._designer = ThreadPoolExecutor(1, "design")
+
+    async def close(self) -> None:
+        self.hub.stop()
+        self.apart.close()
+        self._designer.shutdown(wait=False, cancel_futures=True)
+        await self.store.link.close()
+
+    async def outline(self, channel: str) -> Outline:
+        if outline := await self.catalog.find(channel):
+            return outline
+        raise no_such_channel(channel)
+
+    async def channel(self, channel: str) -> Channel:
+        if text := (await self.catalog.definitions([channel])).get(channel):
+            return Channel.model_validate_json(text)
+        raise no_such_channel(channel)
+
+    async def matching(self, search: str, among: list[str] | None = None) -> list[str]:
+        """Ids of channels that have each word of `search` in their id, description or signals."""
+        await self.catalog.refresh()
+        outlines = self.catalog.outlines
+        for channel in among or ():
+            if channel not in outlines:
+                raise no_such_channel(channel)
+        found = list(dict.fromkeys(among)) if among else sorted(outlines)
+        for word in search.casefold().split():
+            found = [channel for channel in found if word in outlines[channel].words]
+        return found
+
+    async def states(self, channels: list[str]) -> dict[str, ChannelState]:
+        latest = await self.views.latest(channels)
+        return {c: state_from(*latest[c]) if c in latest else _NOT_STARTED for c in channels}
+
+    async def define(self, channel: Channel, action: Action) -> tuple[bool, Receipt]:
+        """Create or change a channel, unless its monitor cannot be built."""
+        limit = self.store.settings.max_channels
+        if not await self.catalog.find(channel.id) and await self.catalog.count() >= limit:
+            raise HTTPException(422, f"there are {limit} channels already, which is max_channels")
+        try:
+            await asyncio.get_running_loop().run_in_executor(self._designer, Monitor, channel)
+        except (ValueError, ArithmeticError) as error:
+            raise HTTPException(422, str(error)) from None
+        except MemoryError:
+            raise HTTPException(422, "the channel's detectors do not fit in memory") from None
+        latest = (await self.views.latest([channel.id])).get(channel.id)
+        failed = bool(latest and latest.summary["mode"] == "failed")
+        return await self.catalog.define(channel, action, force=failed)
+
+    async def compute(self, job: Callable[..., Outcome], *args: object) -> Outcome:
+        """Run one of service.api.jobs in another process."""
+        if self.apart.waiting >= _MOST_JOBS:
+            raise HTTPException(429, "other fits and checks are waiting", {"Retry-After": "5"})
+        try:
+            return await self.apart.run(job, *args)
+        except (ValueError, ChildProcessError) as error:
+            raise HTTPException(422, str(error)) from None
+
+    async def command(self, channel: str, command: Command) -> bool:
+        """Returns whether a worker has applied it by now. It is stored in any case."""
+        return await self.catalog.settled(await self.catalog.order(channel, command))
+
+
+def no_such_channel(channel: str) -> HTTPException:
+    return HTTPException(404, f"there is no channel {channel[:200]!r}")
+
+
+async def _services(connection: HTTPConnection) -> Services:
+    services: Services = connection.app.state.services
+    return services
+
+
+Using = Annotated[Services, Depends(_services)]
+Id = Annotated[str, Path(description="The channel's id.", examples=["tracker"])]
+Channels = Annotated[list[str] | None, Query(description="Only this channel; may be repeated.")]
+Search = Annotated[str, Query(max_length=200, description="Words that must all occur.")]
+Limit = Annotated[int, Query(ge=1, le=10_000)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]

@@ -1,0 +1,92 @@
+"""Sending a table of samples so that the service sees what `replay` would."""
+
+import secrets
+import time
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from service.client.http import Client, Refused
+
+Array = NDArray[np.float64]
+
+_VALUES_A_REQUEST = 40_000
+_SECONDS_TO_BE_JUDGED = 120
+
+
+class Sender:
+    def __init__(self, client: Client, channel: str, speed: float | None = None) -> None:
+        self._client = client
+        self._path = f"/v1/channels/{quote(channel, safe='')}"
+        outline = client.request("GET", f"{self._path}/signals").json()
+        self.signals: list[str] = outline["signals"]
+        self.period: float = outline["period"]
+        self.sent = 0
+        self._speed = speed
+        self._origin: tuple[float, float] | None = None
+        self._rows = max(1, _VALUES_A_REQUEST // (1 + len(self.signals)))
+        self._run = secrets.token_hex(8)
+
+    def send(self, t: Array, values: Array) -> Iterator[int]:
+        """Yields the number of samples after each request."""
+        start = 0
+        while start < len(t):
+            stop = start + self._due(t[start : start + self._rows])
+            key = {
+                "Idempotency-Key": f"{self._run}-{self.sent}",
+                "Content-Type": "application/json",
+            }
+            body = self._body(t[start:stop], values[start:stop])
+            try:
+                self._client.request("POST", f"{self._path}/samples", content=body, headers=key)
+            except Refused as error:
+                if error.status != 413 or stop - start == 1:
+                    raise
+                self._rows = (stop - start) // 2
+                continue
+            self.sent += stop - start
+            yield stop - start
+            start = stop
+
+    def finish(self) -> bool:
+        """End the last time slot. Returns whether a worker has judged everything."""
+        deadline = time.monotonic() + _SECONDS_TO_BE_JUDGED
+        while time.monotonic() < deadline:
+            asked = time.monotonic()
+            if self._client.request("POST", f"{self._path}/flush").json()["applied"]:
+                return True
+            if time.monotonic() - asked < 1:
+                break  # the service does not wait where there is no worker
+        return False
+
+    def _due(self, t: Array) -> int:
+        """Waits until the first of these samples is due, and returns how many are."""
+        if self._speed is None:
+            return len(t)
+        self._origin = self._origin or (time.monotonic(), t[0])
+        due = self._origin[0] + (np.maximum.accumulate(t) - self._origin[1]) / self._speed
+        time.sleep(max(0.0, due[0] - time.monotonic()))
+        return max(1, int(np.searchsorted(due, time.monotonic(), side="right")))
+
+    def _body(self, t: Array, values: Array) -> bytes:
+        body: Any
+        if np.isinf(values).any():  # some signals were not sent, which columns cannot say
+            rows = (
+                {
+                    name: value
+                    for name, value in zip(self.signals, row, strict=True)
+                    if value != np.inf
+                }
+                for row in values.tolist()
+            )
+            body = [
+                {"t": at, "values": row} for at, row in zip(t.tolist(), rows, strict=True) if row
+            ]
+        else:
+            columns = dict(zip(self.signals, np.ascontiguousarray(values.T), strict=True))
+            body = {"t": np.ascontiguousarray(t), "values": columns}
+        return orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -1,0 +1,121 @@
+"""A partition as its worker sees it: what was saved, what has arrived, and fenced commits."""
+
+import asyncio
+import time
+from typing import Any, NamedTuple
+
+from service.store.commit import Commit
+from service.store.entries import START, Position, id_of, position_of
+from service.store.keys import keys_of
+from service.store.leases import Lease
+from service.store.link import Call, Script, StoreUnavailable, command
+from service.store.store import Store, pairs
+
+_COMMIT = Script("commit")
+_ENTRIES_A_READ = 2000
+
+
+class Fenced(Exception):
+    """Another worker has the partition, or the store has gone back in time."""
+
+
+class Entry(NamedTuple):
+    position: Position
+    fields: list[bytes]
+
+
+class Ledger:
+    def __init__(self, store: Store, lease: Lease) -> None:
+        self.keys = keys_of(lease.partition)
+        self.partition = lease.partition
+        self.position = START
+        """Of the last entry whose effects are committed."""
+        self._store = store
+        self._lease = lease
+        self._commits = 0
+        self._last_event = 0
+        self._published = asyncio.Event()
+
+    async def open(self) -> None:
+        (position, commits, events), newest = await self._store.link.run_all(
+            [
+                command("HMGET", self.keys.progress, "position", "commit", "events"),
+                command("XREVRANGE", self.keys.events, "+", "-", "COUNT", 1),
+            ]
+        )
+        self.position = position_of(position) if position else START
+        self._commits = int(commits or 0)
+        self._last_event = max(int(events or 0), position_of(newest[0][0])[0] if newest else 0)
+
+    async def table(self, key: str) -> dict[str, bytes]:
+        """A hash of the partition, in pieces that do not hold up the server."""
+        found: dict[str, bytes] = {}
+        cursor = None
+        while cursor != b"0":
+            scan = command("HSCAN", key, cursor or 0, "COUNT", 200)
+            cursor, reply = await self._store.link.run(scan)
+            found |= pairs(reply)
+        return found
+
+    async def committed(self, after: Position) -> list[Entry]:
+        """The next of those entries that are kept although their effects are committed."""
+        span = "(" + id_of(after), id_of(self.position), "COUNT", _ENTRIES_A_READ
+        reply = await self._store.link.run(command("XRANGE", self.keys.samples, *span))
+        return [Entry(position_of(entry), fields) for entry, fields in reply]
+
+    async def unread(self, patience: float) -> list[Entry]:
+        """The next entries, or none if none has come within `patience` seconds."""
+        wait = "COUNT", _ENTRIES_A_READ, "BLOCK", max(1, round(patience * 1000))
+        words = "XREAD", *wait, "STREAMS", self.keys.samples, id_of(self.position)
+        reply = await self._insist(Call(self.keys.samples, words), patience)
+        return [Entry(position_of(entry), fields) for entry, fields in reply[0][1]] if reply else []
+
+    def begin(self, channels: int) -> Commit:
+        """`channels` is the partition's number, from which that of all is estimated."""
+        everywhere = channels * self._store.partitions
+        return Commit(self.keys, self._store.settings, self._last_event, everywhere)
+
+    async def commit(self, commit: Commit, position: Position, needed_from: Position) -> None:
+        commit.advance(position, needed_from)
+        head = self._lease.fence, self._commits + 1, commit.pack_bytes
+        if not await self._insist(_COMMIT(self.keys.prefix, *head, *commit.words())):
+            raise Fenced
+        if commit.last_event > self._last_event:
+            self._published.set()
+        self.position, self._last_event = position, commit.last_event
+        self._commits += 1
+
+    async def event_after(self, number: int) -> int:
+        """Waits for an event newer than this one, and returns the number of the newest."""
+        while self._last_event <= number:
+            self._published.clear()
+            await self._published.wait()
+        return self._last_event
+
+    async def delivered(self, webhook: str) -> int:
+        """The last event that a webhook has had. A new one starts from now."""
+        field = f"webhook:{webhook}"
+        _, mark = await self._store.link.run_all(
+            [
+                command("HSETNX", self.keys.progress, field, self._last_event),
+                command("HGET", self.keys.progress, field),
+            ]
+        )
+        return min(int(mark), self._last_event)
+
+    async def mark_delivered(self, webhook: str, number: int) -> None:
+        await self._store.link.run(
+            command("HSET", self.keys.progress, f"webhook:{webhook}", number)
+        )
+
+    async def _insist(self, call: Call, block: float = 0) -> Any:
+        """Outlast a broken connection. A commit that is sent twice counts once."""
+        deadline = None
+        while True:
+            try:
+                return await self._store.link.run(call, block=block)
+            except StoreUnavailable:
+                deadline = deadline or time.monotonic() + self._store.settings.lease
+                if time.monotonic() > deadline:
+                    raise
+            await asyncio.sleep(0.1)

@@ -1,0 +1,156 @@
+"""Reading what the workers have committed."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from schemas.overview import PartitionStatus, RejectedEntry
+from service.store.entries import position_of
+from service.store.keys import keys_of
+from service.store.link import Script, command
+from service.store.records import DIGEST, decode_columns, decode_state
+from service.store.store import Store, pairs
+
+_STATUS = Script("status")
+_LAYOUTS_CACHED = 50_000
+_BARE_COLUMNS = ("t", "alarm", "score")
+
+
+class Latest(NamedTuple):
+    """The arguments of service.monitor.state_from."""
+
+    columns: tuple[str, ...]
+    row: NDArray[np.float64] | None
+    summary: dict[str, Any]
+
+
+class Health(NamedTuple):
+    status: PartitionStatus
+    counters: dict[str, int]
+    undelivered: dict[str, int]
+    """Events that each webhook has yet to be offered."""
+
+
+class Views:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._layouts: dict[bytes, tuple[str, ...]] = {}
+
+    async def latest(self, channels: Iterable[str]) -> dict[str, Latest]:
+        """Leaves out channels that no worker has taken up yet."""
+        stored = await self._store.fields("states", channels)
+        states = {channel: decode_state(raw) for channel, raw in stored.items()}
+        if len(self._layouts) > _LAYOUTS_CACHED:
+            self._layouts.clear()
+        unknown = {row[:DIGEST]: channel for channel, (_, row) in states.items()}
+        missing = [channel for digest, channel in unknown.items() if digest not in self._layouts]
+        for lines in (await self._store.fields("columns", missing)).values():
+            self._layouts |= decode_columns(lines)
+        latest = {}
+        for channel, (summary, row) in states.items():
+            columns = self._layouts.get(row[:DIGEST])
+            numbers = np.frombuffer(row[DIGEST:]) if columns and row[DIGEST:] else None
+            latest[channel] = Latest(columns or _BARE_COLUMNS, numbers, summary)
+        return latest
+
+    async def history(
+        self, channel: str, limit: int
+    ) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+        """The latest rows of the trace, oldest first, under the columns that it has now."""
+        keys = self._store.keys(channel)
+        chunks, lines = await self._store.link.run_all(
+            [
+                command("LRANGE", keys.history(channel), -limit, -1),
+                command("HGET", keys.columns, channel),
+            ]
+        )
+        layouts = decode_columns(lines or b"")
+        columns = next(iter(layouts.values()), _BARE_COLUMNS)
+        runs: list[tuple[tuple[str, ...], list[bytes]]] = [(columns, [])]
+        for chunk in chunks:
+            if layout := layouts.get(chunk[:DIGEST]):
+                if layout is not runs[-1][0]:
+                    runs.append((layout, []))
+                runs[-1][1].append(chunk[DIGEST:])
+        tables = [_under(columns, layout, b"".join(parts)) for layout, parts in runs]
+        return columns, np.concatenate(tables)[-limit:]
+
+    async def jumps(self, channel: str, limit: int) -> list[dict[str, Any]]:
+        """The latest `jump` events, oldest first."""
+        call = command("LRANGE", self._store.keys(channel).jumps(channel), -limit, -1)
+        return [orjson.loads(text) for text in await self._store.link.run(call)]
+
+    async def alarms(
+        self, channels: Iterable[str] | None = None
+    ) -> dict[str, list[dict[str, Any]]]:
+        store = self._store
+        stored = await (
+            store.whole("alarms") if channels is None else store.fields("alarms", channels)
+        )
+        return {channel: orjson.loads(text) for channel, text in stored.items()}
+
+    async def attention(self) -> dict[str, dict[str, Any]]:
+        """A schemas.overview.Attention for each channel that is not monitoring quietly."""
+        stored = await self._store.whole("attention")
+        return {channel: orjson.loads(text) for channel, text in stored.items()}
+
+    async def health(self) -> list[Health]:
+        partitions = self._store.all_partitions()
+        replies = await self._store.link.run_all([_STATUS(keys_of(p).prefix) for p in partitions])
+        return [_health(p, *reply) for p, reply in enumerate(replies)]
+
+    async def rejected(self, limit: int) -> list[RejectedEntry]:
+        """Newest first."""
+        partitions = [keys_of(p) for p in self._store.all_partitions()]
+        replies = await self._store.link.run_all(
+            [command("XREVRANGE", keys.rejected, "+", "-", "COUNT", limit) for keys in partitions]
+        )
+        found = [
+            RejectedEntry(
+                at=position_of(entry)[0] / 1000,
+                stream=keys.samples,
+                **{name: value.decode(errors="replace") for name, value in pairs(fields).items()},
+            )
+            for keys, entries in zip(partitions, replies, strict=True)
+            for entry, fields in entries
+        ]
+        return sorted(found, key=lambda entry: entry.at, reverse=True)[:limit]
+
+
+def _under(columns: tuple[str, ...], layout: tuple[str, ...], raw: bytes) -> NDArray[np.float64]:
+    rows = np.frombuffer(raw).reshape(-1, len(layout))
+    if layout == columns:
+        return rows
+    table = np.full((len(rows), len(columns)), np.nan)
+    for index, name in enumerate(columns):
+        if name in layout:
+            table[:, index] = rows[:, layout.index(name)]
+    return table
+
+
+def _health(
+    partition: int,
+    worker: bytes,
+    lag: int,
+    backlog: int,
+    channels: int,
+    progress: list[bytes],
+    counters: list[bytes],
+) -> Health:
+    marks = pairs(progress)
+    status = PartitionStatus(
+        partition=partition,
+        worker=worker.decode() or None,
+        lag=lag / 1000,
+        backlog=backlog,
+        channels=channels,
+    )
+    undelivered = {
+        name.removeprefix("webhook:"): max(0, int(marks.get("events", 0)) - int(mark))
+        for name, mark in marks.items()
+        if name.startswith("webhook:")
+    }
+    return Health(status, {name: int(n) for name, n in pairs(counters).items()}, undelivered)

@@ -1,0 +1,218 @@
+"""One leased partition: restore, then read, judge and commit for as long as the lease lasts."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+
+from pydantic import ValidationError
+
+from schemas.base import explain, suggestion
+from schemas.channel import Channel
+from schemas.command import Flush, Tick
+from schemas.event import Action, Event
+from service.store.commit import Commit
+from service.store.entries import START, Block, Define, Delete, Lost, Order, Position, decode
+from service.store.ledger import Entry, Ledger
+from service.worker.lessons import Lessons
+from service.worker.runner import Runner, digest_of
+from service.worker.saving import Saving
+from service.worker.timers import Timers
+
+log = logging.getLogger(__name__)
+
+_LONGEST_READ_SECONDS = 10.0
+_BYTES_A_COMMIT = 2**22
+_SECONDS_A_COMMIT = 0.25
+_SECONDS_A_TURN = 0.02
+_RESTART_A_FIT = ("arm", "relearn", "configure")
+
+
+class Partition:
+    def __init__(
+        self, ledger: Ledger, lessons: Lessons, saving: Saving, clock: Callable[[], float]
+    ) -> None:
+        self._ledger = ledger
+        self._lessons = lessons
+        self._saving = saving
+        self._clock = clock
+        self._runners: dict[str, Runner] = {}
+        self._timers = Timers(self._runners, clock())
+        self._touched: dict[str, Runner] = {}
+        self._save_now: set[str] = set()
+        self._replaying = False
+
+    async def restore(self) -> None:
+        """Load the snapshots, and run again what was committed after them, storing nothing."""
+        keys = self._ledger.keys
+        snapshots = await self._ledger.table(keys.snapshots)
+        states = await self._ledger.table(keys.states)
+
+        def load() -> None:
+            while snapshots:
+                channel, snapshot = snapshots.popitem()
+                self._runners[channel] = Runner.restore(channel, snapshot, states.get(channel))
+
+        await asyncio.to_thread(load)
+        self._replaying, position = True, START
+        while entries := await self._ledger.committed(position):
+            discarded = self._ledger.begin(len(self._runners))
+            for entry in entries:
+                await self._read(discarded, entry)
+            await self._judge(discarded)
+            position = entries[-1].position
+        self._replaying = False
+        self._touched = dict(self._runners)
+        commit = self._ledger.begin(len(self._runners))
+        for runner in self._runners.values():
+            runner.show_failure(commit)
+        await self._judge(commit)
+        await self._commit(commit, self._ledger.position)
+
+    async def next_entries(self) -> list[Entry]:
+        """Waits for entries, or until a timer or a snapshot is due."""
+        waits = self._timers.next - self._clock(), self._saving.seconds_to_next()
+        return await self._ledger.unread(max(0.02, min(*waits, _LONGEST_READ_SECONDS)))
+
+    async def work(self, entries: list[Entry]) -> None:
+        commit = self._ledger.begin(len(self._runners))
+        position, now = self._ledger.position, self._clock()
+        deadline = time.monotonic() + _SECONDS_A_COMMIT
+        for entry in entries:
+            await self._read(commit, entry)
+            position = entry.position
+            now = position[0] / 1000
+            if commit.pack_bytes > _BYTES_A_COMMIT or time.monotonic() > deadline:
+                break
+        await self._judge(commit)
+        self._timers.fire(commit, now)
+        self._save_now.update(self._saving.due(len(self._runners)))
+        if entries or self._save_now or commit.has_writes:
+            await self._commit(commit, position)
+
+    async def save_all(self) -> None:
+        """So that the next owner, which may run a newer version, has nothing to replay."""
+        self._save_now.update(self._saving.unsaved)
+        await self._commit(self._ledger.begin(len(self._runners)), self._ledger.position)
+
+    async def _commit(self, commit: Commit, position: Position) -> None:
+        while self._save_now:
+            channel = self._save_now.pop()
+            self._saving.saved(channel)
+            if runner := self._runners.get(channel):
+                runner.save(commit, position)
+        await self._ledger.commit(commit, position, self._saving.needed_from(position))
+
+    async def _read(self, commit: Commit, entry: Entry) -> None:
+        position, fields = entry
+        self._saving.bytes_read += sum(map(len, fields))
+        if fields[0] == b"pack":
+            commit.pack_bytes += len(fields[1])
+        try:
+            content = decode(fields, position[0] / 1000)
+        except ValueError as error:
+            reason = explain(error) if isinstance(error, ValidationError) else str(error)
+            commit.reject(position, reason, b" ".join(field[:500] for field in fields[:8]))
+            return
+        if isinstance(content, list):
+            for block in content:
+                self._take(commit, position, block)
+        elif isinstance(content, Order):
+            await self._obey(commit, position, content)
+        elif self._replaying:
+            return  # all other entries were followed by a snapshot at once
+        elif isinstance(content, Define):
+            await self._define(commit, content.definition, content.action)
+        elif isinstance(content, Delete):
+            self._delete(commit, content.channel, content.action)
+        elif isinstance(content, Lost):
+            await self._make_good(commit, position)
+
+    def _take(self, commit: Commit, position: Position, block: Block) -> None:
+        runner = self._runners.get(block.channel)
+        if runner is None:
+            commit.counters["dropped:unknown_channel"] += len(block.rows)
+            commit.reject(position, f"there is no channel {block.channel!r}")
+            return
+        if position <= runner.saved_at and self._replaying:
+            return
+        if block.signals != runner.signals:
+            unknown = [str(signal) for signal in block.signals if signal not in runner.signals]
+            if unknown:
+                hint = suggestion(unknown[0], runner.signals)
+                commit.reject(position, f"{runner.id!r} has no signal {unknown[0]!r}; {hint}")
+            if len(unknown) == len(block.signals):
+                return
+        runner.waiting.append(block)
+        runner.last_arrival = position[0] / 1000
+        self._touched[runner.id] = runner
+        self._saving.changed(runner.id, position)
+
+    async def _obey(self, commit: Commit, position: Position, order: Order) -> None:
+        runner, command = self._runners.get(order.channel), order.command
+        if runner is None or (position <= runner.saved_at and self._replaying):
+            return
+        self._touched[runner.id] = runner
+        if order.quiet_since is not None and runner.last_arrival > order.quiet_since:
+            return
+        self._catch_up(commit, runner)
+        self._saving.changed(runner.id, position)
+        if isinstance(command, Flush | Tick):
+            runner.apply(commit, command)
+            return
+        if command.do in _RESTART_A_FIT:
+            self._lessons.drop(runner.id)
+        await asyncio.to_thread(runner.apply, commit, command)
+        self._save_now.add(runner.id)
+
+    async def _define(self, commit: Commit, channel: Channel, action: Action) -> None:
+        runner = self._runners.get(channel.id) or Runner(channel.id)
+        self._runners[channel.id] = self._touched[channel.id] = runner
+        self._catch_up(commit, runner)
+        self._lessons.drop(channel.id)
+        # Designing detectors can take a while, in which the other partitions go on.
+        await asyncio.to_thread(runner.define, commit, channel, action)
+        self._save_now.add(channel.id)
+
+    def _delete(self, commit: Commit, channel: str, action: Action) -> None:
+        if runner := self._runners.pop(channel, None):
+            self._catch_up(commit, runner)
+        self._touched.pop(channel, None)
+        self._lessons.drop(channel)
+        self._saving.saved(channel)
+        commit.forget(channel)
+        commit.publish(Event(type="channel.deleted", channel=channel, t=action.at, action=action))
+
+    async def _make_good(self, commit: Commit, position: Position) -> None:
+        """Changes to channels that were lost with the stream can be read from the catalog."""
+        log.error("the stream was deleted", extra={"stream": self._ledger.keys.samples})
+        commit.reject(position, "the stream was deleted, and with it any samples not yet read")
+        commit.forget_backlog()
+        action = Action(by="faultwatch", at=self._clock(), comment="the stream was deleted")
+        catalog = await self._ledger.table(self._ledger.keys.channels)
+        for channel in self._runners.keys() - catalog.keys():
+            self._delete(commit, channel, action)
+        for name, text in catalog.items():
+            defined = Channel.model_validate_json(text)
+            if name not in self._runners or self._runners[name].definition != digest_of(defined):
+                await self._define(commit, defined, action)
+        self._save_now.update(self._saving.unsaved)
+
+    def _catch_up(self, commit: Commit, runner: Runner) -> None:
+        if runner.waiting:
+            runner.process(commit)
+            if runner.error:
+                self._save_now.add(runner.id)
+
+    async def _judge(self, commit: Commit) -> None:
+        touched, self._touched = self._touched, {}
+        turn_ends = time.monotonic() + _SECONDS_A_TURN
+        for runner in touched.values():
+            self._catch_up(commit, runner)
+            if not self._replaying:
+                self._timers.review(runner)
+                if runner.mode == "learning":
+                    self._lessons.review(runner)
+            if time.monotonic() > turn_ends:
+                await asyncio.sleep(0)
+                turn_ends = time.monotonic() + _SECONDS_A_TURN

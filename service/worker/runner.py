@@ -1,0 +1,204 @@
+"""One channel in a worker: its monitor, and what of its output has yet to be stored."""
+
+import hashlib
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from detectors.kernel import Array
+from schemas.channel import Channel
+from schemas.command import Command, Configure
+from schemas.event import Action, Event
+from schemas.overview import Attention
+from service.monitor import NOT_SENT, Monitor, Result
+from service.monitor.trace import rearranged
+from service.store.commit import Commit
+from service.store.entries import START, Block, Position
+from service.store.records import DIGEST, Snapshot, decode_state, encode_columns, encode_state
+
+log = logging.getLogger(__name__)
+
+_ROWS_A_CALL = 8192  # bounds the memory of a trace
+_FEWEST_HISTORY_ROWS = 10
+
+
+def digest_of(channel: Channel) -> str:
+    return hashlib.sha256(channel.model_dump_json(exclude_none=True).encode()).hexdigest()[:16]
+
+
+class Runner:
+    """Whatever a monitor raises sets its channel aside, until it is defined again."""
+
+    def __init__(self, channel: str) -> None:
+        self.id = channel
+        self.monitor: Monitor | None = None
+        self.error: str | None = None
+        self.definition = ""
+        self.signals: list[str] = []
+        self.saved_at: Position = START
+        self.last_arrival = 0.0
+        self.mode = "monitoring"
+        self.waiting: list[Block] = []
+        self._unreadable = b""
+        self._columns: list[str] = []
+        self._summary: dict[str, Any] = {"processed": 0, "counts": {}}
+        self._layout: list[str] = []
+        self._digest = b""
+        self._last_row = b""
+        self._untrimmed = 0
+
+    @classmethod
+    def restore(cls, channel: str, snapshot: bytes, state: bytes | None) -> "Runner":
+        runner = cls(channel)
+        try:
+            if state:
+                runner._summary, runner._last_row = decode_state(state)
+                runner.mode = runner._summary["mode"]
+            saved = Snapshot.decode(snapshot)
+            runner.saved_at, runner.last_arrival = saved.position, saved.last_arrival
+            runner.definition, runner.signals = saved.definition, saved.signals
+            runner.error = saved.error
+            if not saved.error:
+                runner.monitor = Monitor.restore(saved.monitor, fit_inline=False)
+                runner._columns = runner.monitor.channel.columns
+                runner._layout = runner.monitor.trace_columns
+        except Exception as error:
+            log.exception("a snapshot cannot be read", extra={"channel": channel})
+            runner.error, runner._unreadable = f"its snapshot cannot be read: {error}", snapshot
+        return runner
+
+    def save(self, commit: Commit, position: Position) -> None:
+        if self._unreadable:
+            return  # another version of the program may still make sense of it
+        try:
+            monitor = self.monitor.snapshot() if self.monitor else b""
+        except Exception as error:
+            self._fail(commit, error)
+            monitor = b""
+        facts = self.last_arrival, self.definition, self.signals, self.error
+        commit.snapshot(self.id, Snapshot(position, *facts, monitor))
+        self.saved_at = position
+
+    def define(self, commit: Commit, channel: Channel, action: Action) -> None:
+        self.definition, self.signals = digest_of(channel), channel.columns
+        if self.monitor:
+            self.apply(commit, Configure(channel=channel, action=action))
+            return
+        self.error, self._unreadable = None, b""
+        self._summary, self._last_row, self._digest = {"processed": 0, "counts": {}}, b"", b""
+        try:
+            self.monitor = Monitor(channel, fit_inline=False)
+            self._adopt_channel(commit, self.monitor)
+            self._note_layout(commit, self.monitor.trace_columns)
+            self._store_state(commit, self.monitor, alarms_changed=True)
+        except Exception as error:
+            self._fail(commit, error)
+        commit.record(Event(type="channel.created", channel=self.id, t=action.at, action=action))
+
+    def apply(self, commit: Commit, command: Command) -> None:
+        self._guarded(commit, lambda monitor: monitor.apply(command))
+
+    def process(self, commit: Commit) -> None:
+        """Judge all waiting samples, in as few calls as can be."""
+        blocks, self.waiting = self.waiting, []
+        if len(blocks) == 1:
+            table = self._arranged(blocks[0])
+        else:
+            table = np.concatenate([self._arranged(block) for block in blocks])
+        commit.counters["samples" if self.monitor else "dropped:failed_channel"] += len(table)
+        for start in range(0, len(table), _ROWS_A_CALL):
+            rows = table[start : start + _ROWS_A_CALL]
+            self._guarded(commit, lambda m: m.process(rows[:, 0], rows[:, 1:]))  # noqa: B023
+
+    def show_failure(self, commit: Commit) -> None:
+        """Publish that the channel is set aside, unless that is known."""
+        if self.error and self.mode != "failed":
+            self.mode = "failed"
+            # Its last values stay on show; like those of a silent channel, they are bad.
+            failure = {"mode": "failed", "error": self.error, "alarm": False, "silent": True}
+            commit.state(self.id, encode_state(self._summary | failure, self._last_row))
+            commit.alarms(self.id, [], Attention(mode="failed"))
+            message = f"{self.id} is not monitored until it is defined again: {self.error}"
+            commit.publish(
+                Event(type="channel.failed", channel=self.id, t=time.time(), message=message)
+            )
+
+    def _guarded(self, commit: Commit, act: Callable[[Monitor], Result]) -> None:
+        if monitor := self.monitor:
+            try:
+                channel = monitor.channel
+                result = act(monitor)
+                if monitor.channel is not channel:
+                    self._adopt_channel(commit, monitor)
+                self._store_trace(commit, result)
+                for event in result.events:
+                    commit.publish(event)
+                self._store_state(commit, monitor, alarms_changed=bool(result.events))
+            except Exception as error:
+                self._fail(commit, error)
+
+    def _fail(self, commit: Commit, error: Exception) -> None:
+        log.error("a channel is set aside", extra={"channel": self.id}, exc_info=error)
+        self.monitor, self.error = None, f"{type(error).__name__}: {error}"
+        self.mode = ""
+        self.show_failure(commit)
+
+    def _adopt_channel(self, commit: Commit, monitor: Monitor) -> None:
+        channel = monitor.channel
+        self._columns = channel.columns
+        commit.fitted(self.id, None if digest_of(channel) == self.definition else channel)
+
+    def _arranged(self, block: Block) -> Array:
+        if block.signals == self._columns:
+            return block.rows
+        rows = np.full((len(block.rows), 1 + len(self._columns)), NOT_SENT)
+        rows[:, 0] = block.rows[:, 0]
+        for index, signal in enumerate(block.signals, 1):
+            if signal in self._columns:
+                rows[:, 1 + self._columns.index(signal)] = block.rows[:, index]
+        return rows
+
+    def _note_layout(self, commit: Commit, columns: list[str]) -> None:
+        digest, line = encode_columns(tuple(columns))
+        commit.columns(self.id, line)
+        if not self._last_row.startswith(digest):
+            row = np.frombuffer(self._last_row[DIGEST:])
+            fits = len(row) and len(row) == len(self._layout)
+            moved = rearranged(row[None], self._layout, columns).tobytes() if fits else b""
+            self._last_row = digest + moved
+        self._layout, self._digest = columns, digest
+
+    def _store_trace(self, commit: Commit, result: Result) -> None:
+        trace = result.trace
+        if result.columns is not self._layout or not self._digest:
+            self._note_layout(commit, result.columns)
+        if not len(trace):
+            return
+        row_bytes = trace[0].nbytes
+        rows = max(_FEWEST_HISTORY_ROWS, commit.history_bytes // row_bytes)
+        rows = min(rows, commit.history_rows)
+        chunk = self._digest + trace[-rows:].tobytes()
+        commit.history(self.id, chunk)
+        self._last_row = chunk if len(trace) == 1 else self._digest + chunk[-row_bytes:]
+        # Trimming reads the whole list, so it waits until a quarter of that can go.
+        self._untrimmed += len(trace)
+        if 4 * self._untrimmed > rows:
+            commit.trim_history(self.id, rows * (row_bytes + DIGEST))
+            self._untrimmed = 0
+
+    def _store_state(self, commit: Commit, monitor: Monitor, *, alarms_changed: bool) -> None:
+        before, summary = self._summary, monitor.summary()
+        self._summary = summary
+        commit.state(self.id, encode_state(summary, self._last_row))
+        if summary["counts"] != before["counts"]:
+            for reason, count in summary["counts"].items():
+                commit.counters[f"irregular:{reason}"] += max(
+                    0, count - before["counts"].get(reason, 0)
+                )
+        if alarms_changed or summary["mode"] != self.mode:
+            self.mode = summary["mode"]
+            alarms = monitor.alarms()
+            commit.alarms(self.id, alarms, Attention.of(summary["mode"], alarms))

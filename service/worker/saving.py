@@ -1,0 +1,62 @@
+"""When to snapshot which channel. Until then, its entries stay in the stream to be replayed."""
+
+import math
+import time
+from itertools import islice, takewhile
+from typing import NamedTuple
+
+from service.store.entries import Position
+
+_REPLAY_BYTES = 2**21
+_REPLAY_BYTES_A_CHANNEL = 2**14  # about a snapshot: less than that is cheaper kept than saved
+_MOST_AT_ONCE = 64
+
+
+class _Mark(NamedTuple):
+    position: Position
+    time: float
+    bytes_read: int
+
+
+class Saving:
+    def __init__(self, interval: float) -> None:
+        self.bytes_read = 0
+        self._interval = interval
+        self._unsaved: dict[str, _Mark] = {}
+        self._next_turn = 0.0
+
+    @property
+    def unsaved(self) -> list[str]:
+        return list(self._unsaved)
+
+    def changed(self, channel: str, position: Position) -> None:
+        if channel not in self._unsaved:
+            self._unsaved[channel] = _Mark(position, time.monotonic(), self.bytes_read)
+
+    def saved(self, channel: str) -> None:
+        self._unsaved.pop(channel, None)
+
+    def needed_from(self, position: Position) -> Position:
+        oldest = next(iter(self._unsaved.values()), None)
+        return oldest.position if oldest else position
+
+    def seconds_to_next(self) -> float:
+        oldest = next(iter(self._unsaved.values()), None)
+        if not oldest:
+            return math.inf
+        return max(oldest.time + self._interval, self._next_turn) - time.monotonic()
+
+    def due(self, channels: int) -> list[str]:
+        """The channels to snapshot now. Those that fall due together take turns."""
+        now, spacing = time.monotonic(), self._interval / (2 * max(1, channels))
+        allowed = max(_REPLAY_BYTES, channels * _REPLAY_BYTES_A_CHANNEL)
+        self._next_turn = max(self._next_turn, now - 1)
+
+        def is_due(channel: str) -> bool:
+            mark = self._unsaved[channel]
+            if now - mark.time >= self._interval and self._next_turn <= now:
+                self._next_turn += spacing
+                return True
+            return self.bytes_read - mark.bytes_read > allowed
+
+        return list(islice(takewhile(is_due, self._unsaved), _MOST_AT_ONCE))

@@ -1,0 +1,65 @@
+"""What a monitor needs from the wall clock. It goes through the stream, so a replay sees it too."""
+
+import heapq
+import math
+
+from schemas.command import Flush, Tick
+from service.store.commit import Commit
+from service.worker.runner import Runner
+
+_LEAST_SECONDS_BETWEEN = 0.25
+
+
+class Timers:
+    def __init__(self, runners: dict[str, Runner], since: float) -> None:
+        self._runners = runners
+        # While nobody was watching, senders could not send either: that time is no silence.
+        self._since = since
+        self._heap: list[tuple[float, str]] = []
+        self._due: dict[str, float] = {}
+        self._fired: dict[str, float] = {}
+
+    @property
+    def next(self) -> float:
+        return self._heap[0][0] if self._heap else math.inf
+
+    def review(self, runner: Runner) -> None:
+        """A time that moves later, as it does with every sample, is corrected when it comes."""
+        due = min(self._flush_time(runner), self._tick_time(runner))
+        if due < self._due.get(runner.id, math.inf):
+            due = max(due, self._fired.pop(runner.id, 0) + _LEAST_SECONDS_BETWEEN)
+            self._due[runner.id] = due
+            heapq.heappush(self._heap, (due, runner.id))
+
+    def fire(self, commit: Commit, now: float) -> None:
+        """`now` is a time up to which every sample has been read."""
+        while self.next <= now:
+            due, channel = heapq.heappop(self._heap)
+            if self._due.get(channel) != due:
+                continue
+            del self._due[channel]
+            if not (runner := self._runners.get(channel)):
+                continue
+            if self._flush_time(runner) <= now:
+                commit.order(channel, Flush(), runner.last_arrival)
+            elif self._tick_time(runner) <= now:
+                tick = Tick(now=now, idle=max(0.0, now - self._quiet_since(runner)))
+                commit.order(channel, tick, runner.last_arrival)
+            else:
+                self.review(runner)
+                continue
+            self._fired[channel] = now
+
+    def _quiet_since(self, runner: Runner) -> float:
+        """A channel that has never had a sample is not yet in use, and cannot fall silent."""
+        return max(runner.last_arrival, self._since) if runner.last_arrival else math.inf
+
+    def _flush_time(self, runner: Runner) -> float:
+        monitor = runner.monitor
+        if not monitor or not monitor.waiting:
+            return math.inf
+        return self._quiet_since(runner) + monitor.channel.allowed_lateness
+
+    def _tick_time(self, runner: Runner) -> float:
+        due = runner.monitor.next_tick(self._quiet_since(runner)) if runner.monitor else None
+        return math.inf if due is None else due

@@ -1,0 +1,98 @@
+"""Posting events to receivers: signed, at least once, and in order within a channel."""
+
+import asyncio
+import contextlib
+import hmac
+import logging
+from collections.abc import AsyncIterator
+from typing import TYPE_CHECKING
+
+import orjson
+
+from service.settings import Webhook
+from service.store import Store, StoreUnavailable
+from service.store.cursor import Cursor
+from service.store.feed import Feed, Selection
+from service.store.ledger import Ledger
+
+if TYPE_CHECKING:
+    import httpx
+
+log = logging.getLogger(__name__)
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+_ANSWER_SECONDS = 10
+_EVENTS_A_MARK = 20
+
+
+class Webhooks:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._client: httpx.AsyncClient | None = None
+
+    @contextlib.asynccontextmanager
+    async def delivering(self, ledger: Ledger) -> AsyncIterator[None]:
+        """Each receiver has a task of its own, so a dead one delays nothing else."""
+        hooks = self._store.settings.webhooks
+        marks = [await ledger.delivered(hook.name) for hook in hooks]
+        tasks = [
+            asyncio.create_task(self._follow(ledger, hook, mark))
+            for hook, mark in zip(hooks, marks, strict=True)
+        ]
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def close(self) -> None:
+        if self._client:
+            await self._client.aclose()
+
+    async def _follow(self, ledger: Ledger, hook: Webhook, mark: int) -> None:
+        selection = Selection(frozenset(hook.channels), tuple(hook.types))
+        while True:
+            newest = await ledger.event_after(mark)
+            after, head = (Cursor(self._store.epoch, {ledger.partition: n}) for n in (mark, newest))
+            try:
+                page = await Feed(self._store).read(selection, after, head, _EVENTS_A_MARK)
+                for event in page.events:
+                    await self._deliver(hook, event)
+                mark = page.cursor.seen[ledger.partition]
+                await ledger.mark_delivered(hook.name, mark)
+            except StoreUnavailable:
+                await asyncio.sleep(1)
+
+    async def _deliver(self, hook: Webhook, event: bytes) -> None:
+        signature = hmac.digest(hook.secret.get_secret_value().encode(), event, "sha256").hex()
+        headers = {
+            "Content-Type": "application/json",
+            "X-Faultwatch-Delivery": orjson.loads(event)["cursor"],
+            "X-Faultwatch-Signature": f"sha256={signature}",
+        }
+        pause = _FIRST_PAUSE
+        while failure := await self._post(str(hook.url), event, headers):
+            if pause == _FIRST_PAUSE:
+                details = {"webhook": hook.name, "reason": failure}
+                log.warning("a webhook failed; trying again until it succeeds", extra=details)
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    async def _post(self, url: str, event: bytes, headers: dict[str, str]) -> str | None:
+        """Returns what went wrong."""
+        import httpx  # slow to import, and most workers have no webhook
+
+        if not self._client:
+            self._client = httpx.AsyncClient(
+                timeout=None, limits=httpx.Limits(max_connections=None)
+            )
+        try:
+            async with (
+                asyncio.timeout(_ANSWER_SECONDS),
+                self._client.stream("POST", url, content=event, headers=headers) as response,
+            ):
+                async for _ in response.aiter_raw():
+                    pass  # read to the end, so that the connection can be used again
+        except (httpx.HTTPError, OSError) as error:
+            return type(error).__name__
+        return None if response.is_success else f"status {response.status_code}"
