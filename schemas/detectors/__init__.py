@@ -10,6 +10,7 @@ from schemas.detectors.glr import GlrSettings
 from schemas.detectors.hagglund import HagglundSettings
 from schemas.detectors.health import HealthSettings
 from schemas.detectors.parity import ParitySettings
+from schemas.detectors.residual import ResidualSettings
 from schemas.detectors.whiteness import WhitenessSettings
 
 
@@ -18,6 +19,7 @@ class Detectors(Strict):
 
     health: HealthSettings | None = None
     glr: GlrSettings | None = None
+    residual: ResidualSettings | None = None
     parity: ParitySettings | None = None
     hagglund: HagglundSettings | None = None
     whiteness: WhitenessSettings | None = None

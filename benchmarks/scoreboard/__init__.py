@@ -1,0 +1,1 @@
+"""How well learned channels detect faults in public data, beside two other methods."""

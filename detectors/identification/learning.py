@@ -1,0 +1,80 @@
+"""From healthy records to all that the residual monitor needs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.identification import columns
+from detectors.identification.arx import Arx, cross_fit, folds
+from detectors.identification.limits import Calibration, calibrate
+from detectors.identification.missing import completed, joined, usable_rows
+from detectors.kernel import Array, floats
+from detectors.residual import Learned, Normal
+from detectors.residual.biases import SHARP
+from detectors.residual.predictor import Residuals, predict
+from detectors.residual.steps import WINDOW, ratios_at_spans
+
+
+class Outcome(NamedTuple):
+    learned: Learned
+    calibration: Calibration
+
+
+def learn(
+    records: Sequence[Array],
+    names: Sequence[str],
+    *,
+    inputs: int = 0,
+    interval: float,
+    rate: float | None = None,
+    deadband: float = 0.2,
+) -> Outcome:
+    """Learn from columns that all vary, of which the first `inputs` are inputs.
+
+    False alarms come once in `interval` samples or, if `rate` is given, in that share of them.
+    """
+    values = joined(records)
+    centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    follow = _follow((values - centre) / spread, inputs)
+    z = joined([columns.deviations(record - centre, follow) for record in records])
+    scale = np.maximum(np.sqrt(np.nanmean(z**2, axis=0)), 1e-6 * spread)
+    weights = usable_rows(values)
+    fit = cross_fit(completed(z / scale, weights), weights)
+
+    def normal(arx: Arx) -> Normal:
+        return Normal(centre, scale, follow, floats(arx.effects), floats(arx.noise), inputs)
+
+    residuals, steps = _held_out(values, [normal(part) for part in fit.parts])
+    calibration = calibrate(
+        residuals, steps, follow > 0, interval=interval, rate=rate, deadband=deadband
+    )
+    resolution = np.array([columns.resolution(column) for column in values.T])
+    # Only its return would ever end a bias on a drifting signal, so small steps are let pass.
+    passed = np.where(follow > 0, np.minimum(1.6 * spread, SHARP * scale), 0.0)
+    least = np.maximum(passed, 1.5 * np.minimum(resolution, spread))
+    learned = Learned(list(names), normal(fit.whole), calibration.limits, resolution, least)
+    return Outcome(learned, calibration)
+
+
+def _follow(standard: Array, inputs: int) -> Array:
+    drivers = np.zeros((len(standard), 0))
+    if inputs:
+        drivers = np.column_stack([columns.bridged(x) for x in standard.T[:inputs]])
+        drivers = columns.responses(drivers)
+    follow = np.zeros(standard.shape[1])
+    for j in range(inputs, len(follow)):
+        if columns.drifts(standard[:, j], drivers):
+            follow[j] = columns.best_follow(standard[:, j])
+    return follow
+
+
+def _held_out(values: Array, parts: list[Normal]) -> tuple[Residuals, list[Array]]:
+    """Residuals and step ratios of each fold, by the predictor that has not seen it."""
+    pieces = []
+    for normal, stretch in zip(parts, folds(len(values)), strict=True):
+        run_in = min(stretch.start, 2 * WINDOW)
+        residuals = predict(normal, values[stretch.start - run_in : stretch.stop])
+        pieces.append([x[run_in:] for x in (*residuals, *ratios_at_spans(normal, residuals))])
+    white, weighted, own, *steps = (np.vstack(piece) for piece in zip(*pieces, strict=True))
+    return Residuals(white, weighted, own), steps

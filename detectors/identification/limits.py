@@ -1,0 +1,150 @@
+"""Limits for a wanted rate of false alarms, from residuals on rows that were not fitted to.
+
+Each statistic is given the scaled F distribution that has its measured mean and variance, so
+coloured and heavy-tailed residuals get wider limits, and so does a short record. One tail
+probability, common to all, is then searched for by counting alarms.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.identification.columns import deviations
+from detectors.kernel import Array, floats
+from detectors.residual.averages import in_alarm
+from detectors.residual.limits import NEVER, SPANS, Limits
+from detectors.residual.predictor import Residuals
+
+PARTS = 5
+FEWEST_ALARMS = 5
+"""A rate that the record shows fewer times than this is extrapolated."""
+DRIFT_GROWTH = np.array([0.4, 0.4, 0.35, 0.2])
+"""For each span, the added power with which a drifting signal's limits grow past the end of the
+record: one that has not shown its usual level has not shown its usual noise either."""
+FIRM_STEP = 50.0
+"""No bias is named before its size is known to a seventh, however many alarms are allowed."""
+
+
+class Calibration(NamedTuple):
+    limits: Limits
+    interval: float
+    """Mean samples between false alarms: as asked, or as follows from the rate asked."""
+    share: float
+    """Of the held-out rows, in alarm."""
+
+
+class Tails(NamedTuple):
+    mean: Array
+    shape: Array
+    """Degrees of freedom of the statistic…"""
+    support: Array
+    """…and of the estimate of its mean."""
+
+    def quantile(self, rarity: float) -> Array:
+        """What is exceeded with probability exp(−rarity)."""
+        from scipy.special import betaincinv
+
+        x = np.maximum(betaincinv(self.support / 2, self.shape / 2, np.exp(-rarity)), 1e-30)
+        return np.asarray(self.mean * self.support / self.shape * (1 - x) / x)
+
+
+def calibrate(
+    residuals: Residuals,
+    steps: list[Array],
+    drifting: NDArray[np.bool_],
+    *,
+    interval: float,
+    rate: float | None = None,
+    deadband: float = 0.2,
+) -> Calibration:
+    """`steps` are the step ratios of each span. `rate`, a share of rows, overrides `interval`."""
+    came = ~np.isnan(residuals.own).all(axis=1)
+    rows, edges = int(came.sum()), np.linspace(0, len(residuals.own), PARTS + 1).astype(int)
+    sums = _sums(residuals, steps, edges)
+    total = sums.sum(axis=0)
+    outputs = int((~np.isnan(residuals.own)).any(axis=0).sum())
+    # Limits fitted to a stretch would flatter it, so each is judged by those of the others.
+    trials = [
+        (_tails(total - part, outputs), Residuals(*(floats(x[start:stop]) for x in residuals)))
+        for part, start, stop in zip(sums, edges, edges[1:], strict=False)
+    ]
+
+    def alarms(rarity: float) -> NDArray[np.bool_]:
+        marks = [in_alarm(_limits(t, rarity), part, deadband) for t, part in trials]
+        return np.concatenate(marks)
+
+    if rate is not None:
+        often = alarms(_search(lambda rarity: alarms(rarity)[came].mean() > max(rate, 0.01)))
+        interval = max(often.sum(), 5) / max(_count(often), 1) / rate
+    wanted = rows / interval
+    if rate is not None and wanted >= 1:
+        rarity = _search(lambda rarity: alarms(rarity)[came].mean() > rate)
+    else:
+        counted = max(wanted, min(FEWEST_ALARMS, rows / 50))
+        rarity = _search(lambda rarity: _count(alarms(rarity)) > counted) + np.log(counted / wanted)
+    # Plants have rare events that no fitted tail hints at, so extrapolation gets a margin.
+    beyond = max(1 / wanted, 1.0)
+    limits = _limits(_tails(total, outputs), rarity).rarer(beyond)
+    limits = limits.widened(min(beyond, 1000) ** (DRIFT_GROWTH[:, None] * drifting))
+    share = float(in_alarm(limits, residuals, deadband)[came].mean())
+    return Calibration(limits, interval, share)
+
+
+def _sums(residuals: Residuals, steps: list[Array], edges: NDArray[np.int_]) -> Array:
+    """Parts × (count, sum, sum of squares) × spans × (energy, spreads, shifts, steps)."""
+    own = residuals.own
+    m, missing = own.shape[1], np.isnan(own)
+    count = (~missing).sum(axis=1)
+    energy = (residuals.white**2).sum(axis=1) / np.where(count > 0, count, np.nan)
+    series = np.column_stack([energy - 1, own**2 - 1, own])
+    series = np.vstack([np.zeros(2 * m + 1), series])  # the averages start from 0
+    sums = []
+    for span, step in zip(SPANS, steps, strict=True):
+        behind = deviations(series, np.full(2 * m + 1, 1 / span))
+        average = (series - behind * (1 - 1 / span))[1:]
+        mean_squares, means = average[:, : m + 1] + 1, average[:, m + 1 :]
+        statistics = np.hstack([mean_squares, means**2, np.where(missing, np.nan, step)])
+        came = ~np.isnan(statistics)
+        statistics[~came] = 0.0
+        powers = (came.astype(float), statistics, statistics**2)
+        sums.append([np.add.reduceat(power, edges[:-1]) for power in powers])
+    return np.array(sums).transpose(2, 1, 0, 3)
+
+
+def _tails(sums: Array, outputs: int) -> Tails:
+    count = np.maximum(sums[0], 1.0)
+    mean = sums[1] / count
+    variance = np.maximum(sums[2] / count - mean**2, 1e-30)
+    m, span = mean.shape[1] // 3, np.array(SPANS)[:, None]
+    averaged, ones = 2.0 * span - 1, np.ones((len(SPANS), m))
+    # No statistic is trusted to do much better than it would on white Gaussian residuals.
+    white_mean = np.hstack([ones[:, :1], ones, ones / averaged / 2, ones / 2])
+    white_shape = np.hstack([averaged * outputs, averaged * ones, ones, ones])
+    mean = np.maximum(mean, white_mean)
+    shape = np.minimum(2 * mean**2 / variance, white_shape)
+    return Tails(mean, shape, np.maximum(count / span * np.maximum(shape / 2, 1), 3.0))
+
+
+def _limits(tails: Tails, rarity: float) -> Limits:
+    quantiles = tails.quantile(rarity)
+    m = quantiles.shape[1] // 3
+    energy, spread, shift, step = np.split(np.minimum(quantiles, NEVER), [1, m + 1, 2 * m + 1], 1)
+    shift = np.maximum(shift, 1e-3)
+    shift[0] = NEVER  # for one sample, the spread says it all
+    wander = np.maximum(tails.mean[-1, m + 1 : 2 * m + 1] * (2 * SPANS[-1] - 1), 1.0)
+    step = np.maximum(step, FIRM_STEP)
+    return Limits(np.maximum(energy, 1.05), np.maximum(spread, 1.05), shift, step, wander)
+
+
+def _count(alarms: NDArray[np.bool_]) -> int:
+    return int(alarms[0] + np.sum(alarms[1:] & ~alarms[:-1]))
+
+
+def _search(too_many: Callable[[float], bool]) -> float:
+    low, high = 1.0, 40.0
+    for _ in range(9):
+        middle = (low + high) / 2
+        low, high = (middle, high) if too_many(middle) else (low, middle)
+    return high

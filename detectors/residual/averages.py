@@ -1,0 +1,93 @@
+"""Running averages of the residuals and of their squares, each over several spans."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.kernel import Array, Record, kernel, step
+from detectors.latch import latch_step, new_latch
+from detectors.residual.limits import SPANS, Limits
+from detectors.residual.predictor import Residuals
+
+HOLD = 4
+"""Quiet samples that end a condition."""
+CEILING = 1.5
+"""No average rises above this many times its limit, so none takes long to come back."""
+PATIENCE = 32
+"""Rows for which the averages of a missing signal stand still before they fade."""
+
+
+class Averages(NamedTuple):
+    """Columns: the energy, each signal's spread, each signal's shift."""
+
+    level: Array
+    """0 when healthy, ±1 at the limit."""
+    gain: Array
+    absent: Array
+    latest: Array
+
+
+def gains(limits: Limits, slack: Array | float = 0.0) -> Array:
+    """`slack` is a mean that each signal's residual may have on top of what its limit allows."""
+    return 1 / np.hstack([limits.energy - 1, limits.spread - 1, np.sqrt(limits.shift) + slack])
+
+
+def new_averages(limits: Limits) -> Averages:
+    gain = gains(limits)
+    columns = gain.shape[1]
+    return Averages(np.zeros_like(gain), gain, np.zeros(columns), np.zeros(columns))
+
+
+@step
+def average_row(averages: Averages, residuals: Residuals, row: int) -> float:
+    """Take one row and return the largest average relative to its limit."""
+    m = residuals.own.shape[1]
+    _gather(averages, residuals, row)
+    score = 0.0
+    for i in range(len(SPANS)):
+        # What a faster average already reports is kept from the slower ones. They would
+        # otherwise hold the alarm long after the fault has gone.
+        reported, rate = score > 1.0, 1.0 / SPANS[i]
+        for k in range(2 * m + 1):
+            level = averages.level[i, k]
+            if not 0 < averages.absent[k] <= PATIENCE:
+                target = 0.0 if reported else averages.latest[k] * averages.gain[i, k]
+                level += rate * (target - level)
+            score = max(score, level if k <= m else level * level)
+            averages.level[i, k] = min(max(level, -CEILING), CEILING)
+    return score
+
+
+@step
+def _gather(averages: Averages, residuals: Residuals, row: int) -> None:
+    m = residuals.own.shape[1]
+    energy, count = 0.0, 0
+    for j in range(m):
+        own = residuals.own[row, j]
+        missing = math.isnan(own)
+        energy += residuals.white[row, j] ** 2
+        count += not missing
+        averages.latest[1 + j] = 0.0 if missing else own * own - 1.0
+        averages.latest[1 + m + j] = 0.0 if missing else own
+        averages.absent[1 + j] = averages.absent[1 + j] + 1 if missing else 0
+        averages.absent[1 + m + j] = averages.absent[1 + j]
+    averages.latest[0] = energy / count - 1.0 if count else 0.0
+    averages.absent[0] = 0 if count else averages.absent[0] + 1
+
+
+def in_alarm(limits: Limits, residuals: Residuals, deadband: float) -> NDArray[np.bool_]:
+    """The rows at which these limits would hold an alarm."""
+    active = np.zeros(len(residuals.own), dtype=np.bool_)
+    _mark(new_averages(limits), new_latch(deadband, HOLD), residuals, active)
+    return active
+
+
+@kernel
+def _mark(
+    averages: Averages, latch: Record, residuals: Residuals, active: NDArray[np.bool_]
+) -> None:
+    for row in range(len(active)):
+        latch_step(latch, average_row(averages, residuals, row))
+        active[row] = latch[0]["active"]
