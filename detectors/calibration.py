@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from detectors.kernel import Array
 
@@ -94,6 +95,6 @@ class _Trials:
             fresh = fresh[self._crossings(windows[fresh, earlier], thresholds) == 0]
         return max(float(np.sum(1 / together[fresh])), 0.01) / len(noise)
 
-    def _crossings(self, windows: Array, thresholds: Array) -> Array:
+    def _crossings(self, windows: NDArray[np.float32], thresholds: NDArray[np.float32]) -> Array:
         statistics = np.add.reduceat(np.square(self._rows @ windows.T), self._first_rows)
         return np.asarray((statistics > thresholds).sum(axis=0))

@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 from detectors.contract import Snapshot, load_arrays, save_arrays
 from detectors.glr.design import GlrDesign
 from detectors.glr.diagnosis import Diagnosis
-from detectors.glr.layout import bank_scratch, new_bank, with_states
-from detectors.glr.scan import Engine
+from detectors.glr.engine import Engine
+from detectors.glr.layout import with_states
 from detectors.glr.spikes import Gate
 from detectors.kalman.state import (
     across_gap,
     filter_from_prior,
     new_filter,
-    scratch_for,
     with_estimate,
 )
 from detectors.kalman.steps import Filter, Plant
@@ -57,7 +56,8 @@ class CompensatedFilter:
         self.design, self.mode = design, mode
         self._sizes: list[Size] = []
         status = record(level=float(spike), open=False, alert=False, confirmed=False, since=2**40)
-        self._gate = Gate(*np.zeros((3, len(design.model.C))), status)
+        m = len(design.model.C)
+        self._gate = Gate(np.zeros(m), np.zeros(m), np.zeros(m), status)
         self._assemble(filter_from_prior(design.model, x0, P0))
 
     def estimate(self, size: Size) -> Estimate | None:
@@ -119,6 +119,7 @@ class CompensatedFilter:
             "filter": save_arrays(self.engine.f),
             "gate": save_arrays(self._gate),
             "bank": save_arrays(self.engine.bank),
+            "settled": self.engine.settled,
         }
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -128,6 +129,7 @@ class CompensatedFilter:
         load_arrays(self.engine.f, snapshot["filter"])
         load_arrays(self._gate, snapshot["gate"])
         load_arrays(self.engine.bank, snapshot["bank"])
+        self.engine.settled = snapshot["settled"]
 
     def _index(self, size: Size) -> int:
         return len(self.design.model.A) + self._sizes.index(size)
@@ -135,9 +137,9 @@ class CompensatedFilter:
     def _assemble(self, f: Filter) -> None:
         """The matched filters start afresh, so that no jump is found twice (section IV)."""
         plant, undo = self._augmented_plant()
-        tables = with_states(self.design.tables, len(f.x)) if self._sizes else self.design.tables
-        bank, work = new_bank(tables), (scratch_for(f), bank_scratch(tables))
-        self.engine = Engine(plant, undo, f, self._gate, tables, bank, *work)
+        tests, faults = self.design.layout
+        faults = with_states(faults, len(f.x)) if self._sizes else faults
+        self.engine = Engine(plant, undo, f, self._gate, tests, faults)
 
     def _augmented_plant(self) -> tuple[Plant, Array]:
         model, plant, more = self.design.model, self.design.plant, (0, len(self._sizes))

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors.calibration import affordable, chi2_threshold, rough_tail, tail_for_interval
-from detectors.glr.bank import Tables
+from detectors.glr.bank import Faults, Tests
 from detectors.glr.hypotheses import Hypothesis, every_hypothesis
-from detectors.glr.layout import tables_for
+from detectors.glr.layout import lay_out
 from detectors.kalman.design import plant_of, steady_state
 from detectors.kernel import Array
 from detectors.model import StateSpace
@@ -57,12 +57,12 @@ class GlrDesign:
             self.thresholds = chi2_threshold(np.maximum(self.dof, 1), self._tail(interval))
 
     @cached_property
-    def tables(self) -> Tables:
-        return tables_for(self.model, self.hypotheses, self.thresholds, self.min_lag)
+    def layout(self) -> tuple[Tests, Faults]:
+        return lay_out(self.model, self.hypotheses, self.thresholds, self.min_lag)
 
     def information(self, hypothesis: int, lag: int) -> Array:
         """C(k; θ) of (12) at k − θ = lag."""
-        stacked = np.vstack(list(self.signatures[hypothesis][: lag + 1]))
+        stacked: Array = np.vstack(list(self.signatures[hypothesis][: lag + 1]))
         return stacked.T @ stacked
 
     def false_alarm_probability(self, hypothesis: int, lag: int) -> float:
@@ -112,11 +112,11 @@ class GlrDesign:
         m, window = len(self.model.C), min(self.window, _LONGEST_SAMPLED_WINDOW)
         first = self.min_lag * window // self.window
         dof = self.dof[:, first:window]
-        rough = rough_tail(np.count_nonzero(dof), interval)
-        level = float(chi2_threshold(1, rough))
+        count = int(np.count_nonzero(dof))
+        level = float(chi2_threshold(1, rough_tail(count, interval)))
         interval *= _crossings(self.min_lag, self.window, level) / _crossings(first, window, level)
         if not dof.any() or not affordable(int(dof.sum()) * window * m, window):
-            return rough_tail(np.count_nonzero(dof), interval)
+            return rough_tail(count, interval)
         bases = (_basis(G[: lag + 1]) for G in self.signatures for lag in range(first, window))
         tests = [np.hstack([np.zeros((len(U), window * m - U.shape[1])), U]) for U in bases]
         return tail_for_interval([test for test in tests if len(test)], m, interval, quiet=window)

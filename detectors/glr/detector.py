@@ -10,8 +10,8 @@ from detectors.contract import Finding, Report, Snapshot, Spike, Suspect
 from detectors.glr.compensation import CompensatedFilter, Mode
 from detectors.glr.design import GlrDesign
 from detectors.glr.diagnosis import Diagnosis, diagnose
+from detectors.glr.estimates import Estimates, empty_estimates
 from detectors.glr.faults import FaultBook
-from detectors.glr.scan import Estimates, scan
 
 _PRECISE = 400.0
 """At this l(k; θ) the size is known to 5 %, so there is no need to wait out the window."""
@@ -83,24 +83,19 @@ class GlrDetector:
         model = self._filter.design.model
         y, u = model.block(y, u)
         rows, row = len(y), 0
-        out = Estimates(
-            *np.empty((2, rows, len(model.A))),
-            *np.empty((3, *y.shape)),
-            np.empty(u.shape),
-            *np.empty((2, rows)),
-        )
+        out = empty_estimates(rows, len(model.A), y.shape[1], u.shape[1])
         tracked = Tracked(out, [], [])
         while row < rows:
             engine, episode = self._filter.engine, self._episode
             phase = episode.phase if episode else None
             due = min(self._review_at, episode.until if episode else _NEVER)
             stop = min(rows, row + (1 if phase == "weighing" else max(due - self._now, 1)))
-            done = scan(engine, y, u, row, stop, np.inf if phase == "uncompensated" else 1.0, out)
+            done = engine.scan(y, u, row, stop, np.inf if phase == "uncompensated" else 1.0, out)
             self._now += done - row
             if episode and phase == "uncompensated":
                 episode.crossed |= bool(out.score[row:done].max() > self._release)
             row = done
-            if engine.gate.status[0]["confirmed"]:
+            if engine.found_spike:
                 tracked.spikes.extend(self._collect_spikes(row - 1))
             if episode or out.score[row - 1] > 1 or self._now >= self._review_at:
                 tracked.findings.extend(self._react(row - 1, out))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.glr.design import GlrDesign
+from detectors.glr.engine import Engine
 from detectors.glr.hypotheses import Hypothesis
-from detectors.glr.scan import Engine, every_likelihood
 from detectors.kernel import Array
 
 AS_LIKELY = 6.0
@@ -55,10 +55,9 @@ def diagnose(design: GlrDesign, engine: Engine, faulty: Collection[str]) -> Diag
 
     `faulty` are the signals already named, whose next change is more likely than a new fault.
     """
-    likelihoods = np.empty((len(design.hypotheses), design.window))
-    every_likelihood(engine.tables, engine.bank, engine.bank_work, likelihoods)
+    likelihoods = engine.likelihoods()
     tested = np.zeros(design.window, dtype=bool)
-    tested[design.min_lag : engine.bank.status[0]["filled"]] = True
+    tested[design.min_lag : engine.bank.filled[0]] = True
     likelihoods[:, ~tested] = 0.0
     best = likelihoods.max(axis=1)
     if not best.max() > 0:
@@ -115,14 +114,14 @@ def _latest_best_lag(likelihoods: Array, since_withheld: int) -> int:
 
 
 def _estimate(engine: Engine, hypothesis: int, lag: int) -> tuple[Array, Array, Array]:
-    tables, bank = engine.tables, engine.bank
-    columns = np.arange(*tables.first_column[hypothesis : hypothesis + 2])
-    places = columns * tables.weight.shape[1] + lag
-    information = np.diag(tables.precision[columns])
-    pairs = slice(*tables.first_pair[hypothesis : hypothesis + 2])
-    information[np.tri(len(columns), dtype=bool)] += bank.information[pairs, lag]
+    tests, faults, bank = engine.tests, engine.faults, engine.bank
+    window = tests.weight.shape[1]
+    places = np.arange(*tests.first_column[hypothesis : hypothesis + 2]) * window + lag
+    pairs = np.arange(*tests.first_pair[hypothesis : hypothesis + 2]) * window + lag
+    information = np.diag(faults.precision[places])
+    information[np.tri(len(places), dtype=bool)] += bank.information[pairs]
     information += np.tril(information, -1).T
-    root = _pseudo_inverse_root(information, tables.floor[columns])
+    root = _pseudo_inverse_root(information, faults.floor[places])
     return root @ (root.T @ bank.d[places]), root, bank.error[:, places]
 
 

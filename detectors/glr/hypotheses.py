@@ -52,7 +52,7 @@ class Hypothesis:
 
 def every_hypothesis(model: StateSpace) -> list[Hypothesis]:
     """A free state jump, a bias of each sensor and actuator, and a drift of each sensor."""
-    acting = np.vstack([model.B, model.D]).any(axis=0)
+    acting = np.count_nonzero(np.vstack([model.B, model.D]), axis=0)
     actuators = [name for name, acts in zip(model.inputs, acting, strict=True) if acts]
     return [
         Hypothesis("state_jump"),

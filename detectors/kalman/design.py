@@ -39,7 +39,7 @@ def steady_state(model: StateSpace) -> SteadyState:
             if np.all(np.abs(np.diag(growth)) <= 1e-16 * np.diag(P)):
                 break
     V = model.C @ P @ model.C.T + model.R
-    return SteadyState(P, V, np.linalg.solve(V, model.C @ P).T)
+    return SteadyState(P, V, floats(np.linalg.solve(V, model.C @ P).T))
 
 
 def plant_of(model: StateSpace) -> Plant:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.lib.format import descr_to_dtype, dtype_to_descr
+from numpy.lib.format import dtype_to_descr
 
 from detectors.contract import Snapshot
 
@@ -63,4 +63,4 @@ def _describe(dtype: np.dtype[Any]) -> str:
 @lru_cache(maxsize=256)
 def _dtype(description: str) -> np.dtype[Any]:
     fields = json.loads(description)
-    return descr_to_dtype(fields if isinstance(fields, str) else [tuple(one) for one in fields])
+    return np.dtype(fields if isinstance(fields, str) else [tuple(one) for one in fields])

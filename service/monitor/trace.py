@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.glr.scan import Estimates
+from detectors.glr.estimates import Estimates
 from detectors.health.screen import BAD, ESTIMATED, GOOD
 from detectors.kernel import Array, kernel, step
 
@@ -41,7 +41,7 @@ def lay_out(
     for part, members in zip(Layout._fields, names, strict=False):
         starts.append(len(columns))
         columns += [f"{part}.{member}" for member in members]
-    return [*columns, *statistics], Layout(*starts, len(columns))
+    return [*columns, *statistics], Layout._make([*starts, len(columns)])
 
 
 def rearranged(trace: Array, columns: Sequence[str], wanted: Sequence[str]) -> Array:

@@ -172,7 +172,7 @@ class AlarmBook:
             self._publish(case, "alarm.updated", **case.diagnosis(self.slot))
         elif case := self._set_aside_like(condition):
             case.conditions, case.stirred_slot = {key: condition}, self.slot
-            again = {"active": True, "acknowledged": False, "cleared_at": None}
+            again: dict[str, Any] = {"active": True, "acknowledged": False, "cleared_at": None}
             self._publish(case, "alarm.updated", **again, **case.diagnosis(self.slot))
         else:
             self._raise(key, condition)

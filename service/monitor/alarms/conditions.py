@@ -1,5 +1,7 @@
 """What one detector sees, and the alarm that several of those add up to."""
 
+from typing import Any
+
 from pydantic import BaseModel
 
 from detectors.contract import Finding
@@ -109,7 +111,7 @@ class Case(BaseModel):
             return False
         return slot - self.stirred_slot <= COINCIDENCE or bool({*new.signals} & {*alarm.signals})
 
-    def diagnosis(self, slot: int) -> dict[str, object]:
+    def diagnosis(self, slot: int) -> dict[str, Any]:
         """The alarm's fields, from the sharpest of the conditions that are not long over."""
         current = [
             condition
