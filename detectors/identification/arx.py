@@ -70,8 +70,9 @@ def cross_fit(z: Array, weights: Array) -> CrossFit:
     order, ridge = min(((p, ridge) for p in orders for ridge in RIDGES), key=loss)
     fits = list(held_out(order, ridge))
     scatter = np.sum([scatter for _, scatter in fits], axis=0)
+    # A little of a fold's own noise stays in: a signal that moves only there has none without.
     parts = [
-        Arx(effects, _covariance(scatter - own, rows - weights[stretch].sum()))
+        Arx(effects, _covariance(scatter - 0.9 * own, rows - 0.9 * weights[stretch].sum()))
         for (effects, own), stretch in zip(fits, stretches, strict=True)
     ]
     return CrossFit(Arx(_solve(total, m, order, ridge), _covariance(scatter, rows)), parts, ridge)

@@ -37,7 +37,8 @@ def rounded_to(x: Array) -> float | None:
     """The step of a signal that is rounded coarsely enough for that to show in its noise."""
     x, step = x[~np.isnan(x)], resolution(x)
     changes = np.abs(np.diff(x))
-    return step if step and np.mean(changes < 1.5 * step) > 0.3 else None
+    smallest = np.sum((changes > 0) & (changes < 1.5 * step))
+    return step if smallest >= max(0.25 * np.count_nonzero(changes), 5) else None
 
 
 def outliers(x: Array) -> NDArray[np.bool_]:
@@ -45,7 +46,9 @@ def outliers(x: Array) -> NDArray[np.bool_]:
     found = np.zeros(len(x), dtype=bool)
     came = np.flatnonzero(~np.isnan(x))
     values = x[came]
-    if len(values) < 10 or np.isin(values, (0, 1)).all():
+    if len(values) < 10 or np.quantile(np.abs(values), 0.9) == 0:  # seldom on is not wrong
+        return found
+    if np.isin(values, (0, 1)).all():
         return found
     around = np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, mode="reflect"), 5)
     smooth = np.median(around, axis=1)

@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 
 from detectors.identification.columns import deviations
 from detectors.kernel import Array, floats
-from detectors.residual.averages import in_alarm
+from detectors.residual.averages import LOUDEST, in_alarm
 from detectors.residual.limits import NEVER, SPANS, Limits
 from detectors.residual.predictor import Residuals
 
 PARTS = 5
 FEWEST_ALARMS = 5
 """A rate that the record shows fewer times than this is extrapolated."""
-DRIFT_GROWTH = np.array([0.4, 0.4, 0.35, 0.2])
-"""For each span, the added power with which a drifting signal's limits grow past the end of the
-record: one that has not shown its usual level has not shown its usual noise either."""
+DRIFT_MARGIN = 10.0
+"""The most by which a drifting signal's limits are widened further past the end of the record:
+one that has not shown its usual level has not shown its usual noise either."""
 FIRM_STEP = 50.0
 """No bias is named before its size is known to a seventh, however many alarms are allowed."""
 
@@ -87,7 +87,7 @@ def calibrate(
     # Plants have rare events that no fitted tail hints at, so extrapolation gets a margin.
     beyond = max(1 / wanted, 1.0)
     limits = _limits(_tails(total, outputs), rarity).rarer(beyond)
-    limits = limits.widened(min(beyond, 1000) ** (DRIFT_GROWTH[:, None] * drifting))
+    limits = limits.widened(np.where([drifting], min(np.cbrt(beyond), DRIFT_MARGIN), 1.0))
     share = float(in_alarm(limits, residuals, deadband)[came].mean())
     return Calibration(limits, interval, share)
 
@@ -97,7 +97,9 @@ def _sums(residuals: Residuals, steps: list[Array], edges: NDArray[np.int_]) -> 
     own = residuals.own
     m, missing = own.shape[1], np.isnan(own)
     count = (~missing).sum(axis=1)
-    energy = (residuals.white**2).sum(axis=1) / np.where(count > 0, count, np.nan)
+    energy = np.minimum(residuals.white**2, LOUDEST).sum(axis=1) / np.where(
+        count > 0, count, np.nan
+    )
     series = np.column_stack([energy - 1, own**2 - 1, own])
     series = np.vstack([np.zeros(2 * m + 1), series])  # the averages start from 0
     sums = []

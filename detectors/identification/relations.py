@@ -40,7 +40,8 @@ def find_relations(records: Sequence[Array], inputs: int = 0) -> list[Relation]:
     """
     values = joined(records)
     came = ~np.isnan(values)
-    pool = [j for j, x in enumerate(values.T) if len(np.unique(x[came[:, j]])) > 8]
+    fine = _rounding(values) < np.nanstd(values, axis=0) / 4
+    pool = [j for j, x in enumerate(values.T) if fine[j] and len(np.unique(x[came[:, j]])) > 8]
     if len(pool) < 2:
         return []
     z = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
@@ -59,6 +60,12 @@ def find_relations(records: Sequence[Array], inputs: int = 0) -> list[Relation]:
         if signal >= inputs and (relation := _tested(values, signal, _fewest(root, signal, pool))):
             found.append(relation)
     return found
+
+
+def _rounding(values: Array) -> Array:
+    """The error of live values that have only two decimals, or three digits if that is finer."""
+    leading = 10 ** np.floor(np.log10(np.nanmax(np.abs(values), axis=0)))
+    return np.asarray(np.minimum(leading, 1.0) / 200)
 
 
 def _fewest(root: Array, signal: int, pool: list[int]) -> list[int]:
@@ -95,9 +102,7 @@ def _tested(values: Array, signal: int, others: list[int]) -> Relation | None:
     if deviation > LOOSEST * spread[0] or wanders:
         return None
     coefficients = np.linalg.lstsq(x, y, rcond=1e-6)[0][:-1] / spread[1:]
-    # Live values may have as few as three digits.
-    half_digit = np.minimum(10 ** np.floor(np.log10(np.abs(data).max(axis=0))) / 200, spread)
     limit = max(8 * deviation, 2 * float(np.abs(held_out).max()), 0.05 * float(spread[0]))
-    limit += float(half_digit @ np.abs(np.r_[1.0, coefficients]))
+    limit += float(_rounding(data) @ np.abs(np.r_[1.0, coefficients]))
     terms = dict(zip(others, coefficients.tolist(), strict=True))
     return Relation(signal, terms, float(centre[0] - coefficients @ centre[1:]), limit)

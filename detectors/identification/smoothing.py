@@ -43,9 +43,10 @@ def recur(A: Array, push: Array) -> Array:
 
 
 def innovations(model: StateSpace, rows: Rows) -> Array:
-    """Each divided by its predicted deviation."""
+    """Each output's, given the others', in deviations."""
     P, _, _, error = _filter(model, rows)
-    return np.asarray(error / np.sqrt(np.diag(model.C @ P @ model.C.T + model.R)))
+    precision = np.linalg.inv(model.C @ P @ model.C.T + model.R)
+    return floats(error @ precision / np.sqrt(np.diag(precision)))
 
 
 def improved(model: StateSpace, rows: Rows) -> StateSpace:

@@ -15,6 +15,8 @@ HOLD = 4
 """Quiet samples that end a condition."""
 CEILING = 1.5
 """No average rises above this many times its limit, so none takes long to come back."""
+LOUDEST = 25.0
+"""The most that one signal adds to the energy, which is for faults that touch many."""
 PATIENCE = 32
 """Rows for which the averages of a missing signal stand still before they fade."""
 
@@ -67,7 +69,7 @@ def _gather(averages: Averages, residuals: Residuals, row: int) -> None:
     for j in range(m):
         own = residuals.own[row, j]
         missing = math.isnan(own)
-        energy += residuals.white[row, j] ** 2
+        energy += min(residuals.white[row, j] ** 2, LOUDEST)
         count += not missing
         averages.latest[1 + j] = 0.0 if missing else own * own - 1.0
         averages.latest[1 + m + j] = 0.0 if missing else own

@@ -69,14 +69,19 @@ class Step(NamedTuple):
     @property
     def clean(self) -> bool:
         """Nothing is left that would tell of a spike, a ramp or a burst of noise."""
-        own = self.left.own[-self.rows :, self.signal]
-        count = np.count_nonzero(~np.isnan(own))
+        own = self.left.own[-self.rows :]
+        count = np.count_nonzero(~np.isnan(own[:, self.signal]))
         allowed = 1.5 * count + 4 * np.sqrt(2 * count) + 0.02 * self.ratio
-        return bool(count >= FIRST_LAG and np.nansum(own**2) < allowed)
+        return bool(count >= FIRST_LAG and np.nansum(own[:, self.signal] ** 2) < allowed)
 
     def explains_all(self, limits: Limits) -> bool:
         """Without the step nothing would be amiss now, and little since shortly before it."""
         left = Residuals(*(part[-self.rows - CALM :] for part in self.left))
+        if (
+            np.nansum(self.left.own[-self.rows :] ** 2, axis=0).max()
+            > 4 * self.rows + 50 + 0.05 * self.ratio
+        ):
+            return False  # another signal has moved with it
         amiss = in_alarm(limits, left, 0.0)
         return not amiss[-1] and bool(amiss.mean() < 0.2)
 
@@ -113,7 +118,7 @@ def best_step(normal: Normal, recent: Array, ratios: Array) -> Step | None:
 
 def level(values: Array) -> float:
     """The median of the last few values that came, or NaN."""
-    came = values[np.isfinite(values)][-8:]
+    came = values[np.isfinite(values)][-WINDOW // 2 :]
     return float(np.median(came)) if len(came) else np.nan
 
 
@@ -128,14 +133,15 @@ def refine(bias: Bias, normal: Normal, recent: Array, caution: float) -> float |
     if normal.follow[j] > 0:
         # The baseline forgets a step, so a gradual return shows only in the level.
         away = abs(level(recent[:, j]) + bias.size - bias.level_before)
-        if away < GONE * abs(bias.size) and abs(bias.size) < SHARP * normal.scale[j]:
+        if away < GONE / 2 * abs(bias.size) and abs(bias.size) < SHARP * normal.scale[j]:
             return None
         if not fit.clean:
             return 0.0
     elif fit.size**2 * information > 2 * LEAD:  # the bias itself has changed
         bias.information = information
         rest = abs(bias.size + fit.size)
-        stands = fit.clean and rest > GONE * abs(bias.size) and rest**2 * information > LEAD
+        steady = fit.clean and bias.age >= WINDOW
+        stands = steady and rest > GONE * abs(bias.size) and rest**2 * information > LEAD
         bias.first = bias.size + fit.size
         return fit.size if stands else None
     bias.information += information

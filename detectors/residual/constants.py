@@ -7,6 +7,7 @@ import numpy as np
 from detectors.contract import Finding, Report
 from detectors.kernel import Array
 
+HOLD = 8
 TOLERANCE = 0.01
 """Share of its value by which a constant may differ: it may only have been coarsely rounded."""
 
@@ -15,28 +16,26 @@ class Constants:
     def __init__(self, usual: Mapping[str, float]) -> None:
         self.names = list(usual)
         self.usual = np.array(list(usual.values()))
-        self.moved = np.zeros(len(usual), dtype=bool)
+        self.calm = np.full(len(usual), HOLD)
+        """How many usual values in a row each has had, up to HOLD."""
 
     def judge(self, values: Array, report: Report) -> None:
-        """Add to the report a condition for each signal, for as long as it is away."""
+        """Add to the report a condition for each signal, until it has been back for a while."""
         away = np.abs(values - self.usual) > TOLERANCE * np.abs(self.usual) + 1e-9
-        for j in np.flatnonzero(away.any(axis=0) | self.moved):
-            name, came = self.names[j], np.flatnonzero(~np.isnan(values[:, j]))
-            states = np.concatenate([[self.moved[j]], away[came, j]])
-            for row in came[states[1:] != states[:-1]]:
-                detail = f"{name} reads {values[row, j]:.6g}; it was always {self.usual[j]:.6g}"
-                report.findings.append(
-                    Finding(
-                        int(row),
-                        "moved",
-                        name,
-                        active=bool(away[row, j]),
-                        key=f"moved {name}",
-                        lag=0,
-                        signals=(name,),
-                        detail=detail,
-                    )
-                )
-            held = states[np.searchsorted(came, np.arange(len(values)), side="right")]
-            np.maximum(report.score, 2.0 * held, out=report.score)
-            self.moved[j] = states[-1]
+        for j in np.flatnonzero(away.any(axis=0) | (self.calm < HOLD)):
+            came = np.flatnonzero(~np.isnan(values[:, j]))
+            count = np.arange(len(came) + 1)
+            last_away = np.where(np.r_[False, away[came, j]], count, -self.calm[j])
+            calm = count - np.maximum.accumulate(last_away)
+            moved, self.calm[j] = calm < HOLD, min(calm[-1], HOLD)
+            for row in came[moved[1:] != moved[:-1]]:
+                report.findings.append(self._finding(int(row), j, values[row, j], away[row, j]))
+            by_row = moved[np.searchsorted(came, np.arange(len(values)), side="right")]
+            np.maximum(report.score, 2.0 * by_row, out=report.score)
+
+    def _finding(self, row: int, j: int, value: float, away: bool) -> Finding:
+        name = self.names[j]
+        detail = f"{name} has moved to {value:.6g}; it had always been {self.usual[j]:.6g}"
+        return Finding(
+            row, "moved", name, bool(away), key=f"moved {name}", signals=(name,), detail=detail
+        )

@@ -97,11 +97,11 @@ class ResidualMonitor:
         return {
             "tracker": self._tracker.snapshot(),
             "rounding": save_arrays(self._rounding),
-            "moved": self._constants.moved.copy(),
+            "constants": self._constants.calm.copy(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
         load_arrays(self._rounding, snapshot["rounding"])
         self._tracker.expect(self._rounding.grid)
         self._tracker.restore(snapshot["tracker"])
-        np.copyto(self._constants.moved, snapshot["moved"])
+        np.copyto(self._constants.calm, snapshot["constants"])

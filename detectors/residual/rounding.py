@@ -37,8 +37,7 @@ def new_rounding(scale: Array, resolution: Array) -> Rounding:
 
 def with_rounding(normal: Normal, grid: Array) -> Normal:
     """The same predictor, with the noise that this rounding adds to its residuals."""
-    # The worst case, since rounding errors need not average out.
-    variance = (grid / normal.scale / 2) ** 2
+    variance = (grid / normal.scale) ** 2 / 12
     past = np.tile(variance, len(normal.effects) // len(grid))
     added = np.diag(variance) + normal.effects.T * past @ normal.effects
     return normal._replace(noise=normal.noise + added)

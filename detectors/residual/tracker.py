@@ -196,6 +196,10 @@ class Tracker:
         if earlier and self._repairs(step):
             findings.append(self._drop(earlier, step.lag, row))
             return
+        if earlier and earlier.age < WINDOW and not self.normal.follow[j]:
+            # A second step so soon is a signal on the move, which is left to the averages.
+            findings.append(self._drop(earlier, earlier.age, row))
+            return
         self._remove(j, step.lag, step.size)
         self._start_afresh()
         size = step.size + (earlier.size if earlier else 0.0)

@@ -128,9 +128,8 @@ def _fit(channel: Channel, records: list[Array], rate: float | None, *, keep_dea
     identified = identify(found.records, found.inputs)
     model = writing.model_of(identified, found, channel)
     constant = {name: x for name, x in found.constant.items() if name in channel.outputs}
-    spike = writing.digits(max(1.3 * identified.largest_innovation, 8.0), 2)
     detectors: dict[str, Any] = {
-        "health": found.health.model_copy(update={"spike": spike}),
+        "health": found.health.model_copy(update={"spike": _spike(identified.largest_innovation)}),
         "residual": writing.residual_of(learned, constant, channel.false_alarm_interval),
         **({"parity": writing.parity_of(relations, found)} if relations else {}),
         **_chosen_by_user(channel, model),
@@ -140,6 +139,11 @@ def _fit(channel: Channel, records: list[Array], rate: float | None, *, keep_dea
     warnings += record_warnings(fitted, found, learned) + found.warnings
     lines = [f"{name}: {note}" for name, note in notes.items()]
     return Fit(fitted, lines, warnings, found.rows, calibration.share)
+
+
+def _spike(largest: float) -> float:
+    """Beyond the healthy record; far beyond, for a plant that jumps about in normal running."""
+    return float(round(max(1.3 * largest, 8.0) if largest < 20 else 30 * largest))
 
 
 def _within_limits(records: list[Array], period: float) -> tuple[list[Array], list[str]]:

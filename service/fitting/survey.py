@@ -10,6 +10,7 @@ from detectors.identification import columns
 from detectors.kernel import Array, floats
 from schemas.channel import Channel
 from schemas.detectors.health import HealthSettings
+from schemas.model import Model
 
 FEWEST_VALUES = 20
 NEVER_STUCK = 1e15
@@ -66,6 +67,8 @@ def _screen(
     """What the detectors would be given, and the signals that would often be called stuck."""
     from service.monitor.builders import health
 
+    # With any model, the outputs' spikes are left to the filter, as they will be.
+    channel = channel.model_copy(update={"model": Model(A=[[0]], C=[[0]], Q=[[0]], R=[[1]])})
     screened, stuck = [], np.zeros(len(channel.columns))
     for record in records:
         detector = health.build(settings, channel, {})
