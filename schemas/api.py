@@ -73,6 +73,14 @@ class StoredChannel(Channel):
     """The Redis key to which a gateway may add this channel's samples."""
 
 
+class Fitted(Published):
+    channel: Channel
+    summary: list[str]
+    notes: list[str]
+    """How the file was read, and what was done with each column."""
+    warnings: list[str]
+
+
 class Signals(Published):
     """What a sender needs to know of a channel."""
 

@@ -119,7 +119,7 @@ async def _end_leftover(owner: IO[str]) -> None:
         return
     owner.seek(0)
     if (pid := owner.read().strip()).isdigit() and int(pid) > 1:
-        log.warning("ending a store process left by an earlier run", extra={"process": int(pid)})
+        log.warning("ending a store process left by an earlier run", extra={"leftover": int(pid)})
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(int(pid), signal.SIGKILL)
     deadline = time.monotonic() + _LEFTOVER_SECONDS

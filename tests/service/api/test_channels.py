@@ -97,3 +97,22 @@ def test_check_describes_the_channel(api, pump):
     report = api.read(f"/v1/channels/{pump}/check")
     assert report["channel"] == pump
     assert report["summary"]
+
+
+def test_a_channel_is_fitted_to_an_uploaded_file(api):
+    t, columns = pump_data(600, faults=())
+    lines = [",".join(map(str, row)) for row in zip(t, *columns.values(), t % 7, strict=True)]
+    table, path = "\n".join(["t,a,b,c,label", *lines]), "/v1/channels/fitted/fit"
+
+    wrong = api.post(path, params={"ignore": "lable"}, content=table)
+    assert (wrong.status_code, "'label'" in wrong.json()["detail"]) == (422, True)
+    assert api.post(path, params={"dry_run": True}, content=table).status_code == 200
+    assert api.get("/v1/channels/fitted").status_code == 404
+
+    response = api.post(path, params={"ignore": "Label"}, content=table)
+    assert response.status_code == 201
+    assert "label: ignored" in response.json()["notes"]
+    assert api.read("/v1/channels/fitted")["period"] == 60
+    assert api.post(path, content=table).status_code == 409
+    api.send_columns("fitted", *pump_data(seed=1))
+    assert api.settle("fitted")["alarm"]

@@ -1,0 +1,69 @@
+import json
+
+import pytest
+import yaml
+
+from tests.support.plants import PUMP, pump_data, replayed, without_cursors
+from tests.support.processes import eventually, faultwatch, free_port, run
+from tests.support.service import serving
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    """Its limits are so small that `send` is refused and has to split and wait."""
+    folder = tmp_path_factory.mktemp("commands")
+    (folder / "pump.yaml").write_text(yaml.safe_dump(PUMP | {"id": "pump"}))
+    limits = {"max_batch": 700, "max_backlog": 1}
+    with serving(folder, "--channels", "pump.yaml", port=free_port(), **limits) as running:
+        yield running
+
+
+def lines(text):
+    return [json.loads(line) for line in text.splitlines() if line.startswith("{")]
+
+
+def test_send_gives_the_events_of_replay(service, tmp_path):
+    process, api = service
+    t, columns = pump_data(1500, faults=[(200, 400), (1200, 1500)])
+    rows = [[*map(str, row)] for row in zip(t, *columns.values(), strict=True)]
+    rows[50][1], rows[900][2], rows[-1][3] = "Bad", "", ""
+    rows.insert(600, rows[590])
+    data = tmp_path / "pump.csv"
+    data.write_text("\n".join(map(",".join, [["t", *columns], *rows])))
+
+    sent = run("send", "pump", data, "--url", api.url)
+    assert sent.stdout == "Sent 1,501 samples to pump\n", sent.stderr
+    assert api.read("/v1/channels/pump/state")["processed"] == 1500
+    expected = lines(run("replay", process.folder / "pump.yaml", data, "--json").stdout)
+    assert len(expected) > 4
+    assert without_cursors(api.events(channel="pump")) == expected
+
+    unknown = run("send", "pmup", data, "--url", api.url)
+    assert (unknown.returncode, unknown.stderr) == (1, "Error: there is no channel 'pmup'\n")
+
+
+def test_watch_resumes_after_its_own_restart_and_the_services(service, tmp_path):
+    process, api = service
+    ids, data = [api.create(PUMP) for _ in range(3)], pump_data()
+    expected = [replayed(PUMP, id, *data)[0] for id in ids]
+    with faultwatch(
+        tmp_path, "watch", "--url", api.url, "--json", "--cursor-file", "cursor"
+    ) as watch:
+        watch.wait_for("Watching")
+        process.kill()
+        process.start()
+        api.send_columns(ids[0], *data)
+        eventually(lambda: len(lines(watch.output)) >= len(expected[0]))
+        assert without_cursors(lines(watch.output)) == expected[0]
+        eventually(lambda: (tmp_path / "cursor").read_text() == lines(watch.output)[-1]["cursor"])
+
+        watch.kill()
+        api.send_columns(ids[1], *data)
+        api.settle(ids[1])
+        watch.command.remove("--json")
+        watch.start()
+        watch.wait_for("Watching")
+        api.send_columns(ids[2], *data)
+        watch.wait_for(f"{ids[2]}  alarm raised")
+        assert ids[0] not in watch.output
+        assert watch.output.count(ids[1]) == len(expected[1])
