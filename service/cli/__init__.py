@@ -5,6 +5,7 @@ import typer
 from service.cli.api import api
 from service.cli.check import check
 from service.cli.convert import convert
+from service.cli.demo import demo
 from service.cli.fit import fit
 from service.cli.replay import replay
 from service.cli.send import send
@@ -20,6 +21,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(demo)
 app.command()(fit)
 app.command()(check)
 app.command()(replay)

@@ -1,0 +1,1 @@
+../service/demo/channels/power.yaml

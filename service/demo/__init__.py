@@ -1,0 +1,1 @@
+"""`faultwatch demo`: the papers' plants, simulated live, with faults that come and go."""
