@@ -6,19 +6,17 @@ from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
 from fastapi import APIRouter, FastAPI
-from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
-from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, HTTPConnection
-from starlette.responses import Response
 
 from schemas.api import CompensationReset, Problem, Relearning, Remark, Shelving
 from schemas.channel import Channel
 from schemas.sample import ChannelSample, Columns, Sample
+from service import console
 from service.api.access import Guard
-from service.api.responses import problem
+from service.api.errors import ANSWERED, answer_error
+from service.api.express import Express
 from service.api.routes import (
     alarms,
     channels,
@@ -33,9 +31,8 @@ from service.api.routes import (
 )
 from service.api.services import Services
 from service.settings import SetupError
-from service.store import Store, StoreUnavailable
+from service.store import Store
 
-# Ingest comes first because routes are tried in order.
 _SUBJECTS = ingest, state, channels, design, maintenance, overview, alarms, events, journal, health
 _BODIES = Channel, Sample, ChannelSample, Columns, Remark, Shelving, CompensationReset, Relearning
 _REFRESH_SECONDS = 2
@@ -48,6 +45,7 @@ def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
         summary="Which sensor, since when, by how much, and what the true value is.",
         version=health.VERSION,
         redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         lifespan=_lifespan,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -58,16 +56,11 @@ def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
         },
     )
     app.state.services = services = Services(store)
-    for router in (*(subject.router for subject in _SUBJECTS), *routers):
+    for router in (*(subject.router for subject in _SUBJECTS), *routers, console.router):
         app.include_router(router)
-    for kind in (
-        HTTPException,
-        RequestValidationError,
-        StoreUnavailable,
-        SetupError,
-        ClientDisconnect,
-    ):
-        app.add_exception_handler(kind, _answer_error)
+    for kind in ANSWERED:
+        app.add_exception_handler(kind, answer_error)
+    app.add_middleware(Express)
     app.add_middleware(Guard, settings=store.settings, answers=services.answers)
     if origins := [origin.rstrip("/") for origin in store.settings.allowed_origins]:
         app.add_middleware(
@@ -95,18 +88,6 @@ async def _watch(store: Store) -> None:
         with contextlib.suppress(SetupError):
             await store.wait_until_reached()
         await asyncio.sleep(_REFRESH_SECONDS)
-
-
-async def _answer_error(connection: HTTPConnection, error: Exception) -> Response:
-    path = connection.scope["path"]
-    if isinstance(error, HTTPException):
-        return problem(path, error.status_code, error.detail, error.headers)
-    if isinstance(error, RequestValidationError):
-        lines = (f"{'.'.join(map(str, each['loc'][1:]))}: {each['msg']}" for each in error.errors())
-        return problem(path, 422, "\n".join(lines))
-    if isinstance(error, ClientDisconnect):
-        return problem(path, 400, "the body was cut short")
-    return problem(path, 503, str(error), {"Retry-After": "1"})
 
 
 def _completed(document: dict[str, Any]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def run_demo(settings: Settings, show: Callable[[Event], None]) -> None:
 class _Demo:
     def __init__(self, show: Callable[[Event], None]) -> None:
         self.simulation = Simulation(self._tell)
-        self._show = show
+        self._print = show
         self._born = 0.0
         """The wall time at which the plants had the age of zero."""
 
@@ -93,6 +93,12 @@ class _Demo:
                         said[event.channel] = event.alarm.message
                         if not (repeats and event.type == "alarm.updated"):
                             self._show(event)
+
+    def _show(self, event: Event) -> None:
+        """With whole seconds and ids of one width, so that the lines make columns."""
+        width = max(map(len, self.simulation.plants))
+        tidy = {"t": int(event.t), "channel": event.channel.ljust(width)}
+        self._print(event.model_copy(update=tidy))
 
     def _tell(self, age: float, what: str, fault: Fault) -> None:
         message = fault.description if what == "injected" else f"no longer: {fault.description}"

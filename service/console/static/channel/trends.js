@@ -1,0 +1,145 @@
+// The channel's charts: signals, then each statistic against its threshold, then states.
+
+import { channelPath, get } from "../lib/api.js";
+import { button, fill, h, keyedList, panel, select } from "../lib/dom.js";
+import { duration } from "../lib/format.js";
+import { chart } from "./chart.js";
+import { signalChart, stateChart, statisticChart } from "./curves.js";
+import { History } from "./history.js";
+
+const WINDOWS = [600, 150, 1800, 5000];
+const GAP_STEPS = 10;
+const ONSETS_MS = 10_000;
+// Columns such as `value.score` belong to a signal that is called "score".
+const TRACE_PARTS = ["state", "state_std", "value", "measured", "quality", "innovation"];
+const LEGEND = [
+  ["measured", "measured"],
+  ["corrected", "corrected or estimated"],
+  ["alarm", "in alarm"],
+  ["onset", "onset"],
+  ["band", "± 2σ"],
+];
+
+export function trendsPanel(channel, changed, left) {
+  const history = new History(channel.id);
+  let [kinds, onsets, zoomed] = [[], [], null];
+  let jumps = { list: [], read: 0, alarms: null };
+  const spans = WINDOWS.toSorted((a, b) => a - b).map((rows) => [
+    rows,
+    `Last ${duration(rows * channel.period)}`,
+  ]);
+  const onchange = () => {
+    zoom(null);
+    changed();
+  };
+  const rows = select(spans, { "aria-label": "Time shown", onchange });
+  rows.value = WINDOWS[0];
+  const live = button("Held. Back to live", onchange, { class: "primary", hidden: true });
+  const [charts, empty] = [h("div.charts"), h("p.empty")];
+  const showCharts = keyedList(
+    charts,
+    ({ kind }) => kind.key,
+    ({ kind }) => {
+      const made = chart(kind, zoom);
+      return { ...made, update: ({ view }) => made.update(view) };
+    },
+  );
+
+  function zoom(span) {
+    zoomed = span && span[1] - span[0] >= channel.period ? span : null;
+    live.hidden = !zoomed;
+    draw();
+  }
+
+  function draw() {
+    const trace = shown(history.columns, zoomed, channel.period);
+    const [first, last] = [trace.t[0], trace.t.at(-1)];
+    const span = zoomed ?? [Math.min(first, last - 10 * channel.period), last];
+    const view = { trace, span, onsets, alarms: alarmSpans(trace) };
+    const ready = kinds.filter(
+      (kind) => trace.t.length && kind.columns.every((name) => name in trace),
+    );
+    // Times are written under the last chart of each sort, and under every fourth.
+    const labelled = (index) => index % 4 === 3 || ready[index + 1]?.sort !== ready[index].sort;
+    showCharts(
+      ready.map((kind, index) => ({ kind, view: { ...view, labelled: labelled(index) } })),
+    );
+    fill(empty, !trace.t.length && "No samples yet.");
+  }
+
+  async function readOnsets(alarms) {
+    const key = JSON.stringify(alarms.map(({ id, onset }) => [id, onset]));
+    if (key !== jumps.alarms || Date.now() - jumps.read > ONSETS_MS) {
+      jumps = {
+        list: (await get(`${channelPath(channel.id)}/jumps`)).jumps,
+        read: Date.now(),
+        alarms: key,
+      };
+    }
+    const signals = [...channel.outputs, ...channel.inputs];
+    return [...jumps.list, ...alarms]
+      .filter(({ onset }) => onset !== null)
+      .map(({ onset, target }) => ({ t: onset, signal: signals.includes(target) ? target : null }))
+      .sort((a, b) => a.t - b.t);
+  }
+
+  /** While a span is held, nothing new is read unless the user asks for another chart. */
+  async function show(state, alarms, signals, states) {
+    const before = kinds.map(({ key }) => key).join();
+    const choose = (names) => {
+      const detectors = names.flatMap((name) => name.match(/^(\w+)\.score$/)?.[1] ?? []);
+      const tests = detectors.filter((name) => !TRACE_PARTS.includes(name)).map(statisticChart);
+      kinds = [
+        ...signals.map((name) => signalChart(channel, name)),
+        ...tests,
+        ...states.map(stateChart),
+      ];
+      return ["alarm", ...kinds.flatMap((kind) => kind.columns)];
+    };
+    choose(history.names);
+    if (zoomed && before === kinds.map(({ key }) => key).join()) return;
+    await history.update(state.processed, Number(rows.value), choose);
+    onsets = await readOnsets(alarms);
+    if (!left.aborted) draw();
+  }
+
+  addEventListener("theme", draw, { signal: left });
+  left.addEventListener("abort", () => showCharts([]));
+  const legend = h(
+    "span.legend",
+    LEGEND.map(([look, text]) => h("span", h(`i.${look}`), text)),
+  );
+  return { element: panel("Trends", [legend, live, rows], charts, empty), show };
+}
+
+/** The rows within a span, with an empty row in each long gap so that no line crosses it. */
+function shown(columns, span, period) {
+  const { t } = columns;
+  const rows = [];
+  const steps = t
+    .slice(1)
+    .map((time, row) => time - t[row])
+    .sort((a, b) => a - b);
+  const longest = GAP_STEPS * (steps[steps.length >> 1] ?? period);
+  t.forEach((time, row) => {
+    if (span && (t[row + 1] < span[0] || t[row - 1] > span[1])) return;
+    if (rows.length && time - t[row - 1] > longest) rows.push(null);
+    rows.push(row);
+  });
+  const picked = Object.entries(columns).map(([name, all]) => [
+    name,
+    rows.map((row) => all[row] ?? null),
+  ]);
+  const trace = { ...Object.fromEntries(picked), gap: rows.map((row) => row === null) };
+  trace.t = trace.t.map((time, row) => time ?? trace.t[row - 1] + period);
+  return trace;
+}
+
+function alarmSpans({ t, alarm = [] }) {
+  const spans = [];
+  alarm.forEach((on, row) => {
+    if (on && !alarm[row - 1]) spans.push([t[row]]);
+    if (on) spans.at(-1)[1] = t[row + 1] ?? t[row];
+  });
+  return spans;
+}

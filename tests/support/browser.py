@@ -1,0 +1,55 @@
+"""Real Chromium: the one on PATH, or the one that TEST_CHROMIUM names."""
+
+import contextlib
+import os
+import shutil
+
+from playwright.sync_api import sync_playwright
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+    "--no-proxy-server",
+]
+
+
+@contextlib.contextmanager
+def chromium():
+    path = os.environ.get("TEST_CHROMIUM") or next(filter(None, map(shutil.which, _NAMES)), None)
+    assert path, "install Chromium, or set TEST_CHROMIUM to the path of a Chrome"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=_OFFLINE)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+@contextlib.contextmanager
+def console(browser, url, **options):
+    """A tab that must end with no script error, no breach of policy and no outside request."""
+    faults = []
+
+    def note_message(message):
+        # The browser also logs each refused request, which tests provoke on purpose.
+        expected = ("Failed to load resource", "WebSocket connection")
+        if message.type == "error" and not message.text.startswith(expected):
+            faults.append(message.text)
+
+    def note_request(request):
+        if not request.url.removeprefix("blob:").startswith(url):
+            faults.append(f"request to {request.url}")
+
+    options.setdefault("viewport", {"width": 1440, "height": 900})
+    with browser.new_context(base_url=url, **options) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack or error.message))
+        page.on("console", note_message)
+        page.on("request", note_request)
+        yield page
+    assert not faults, faults
