@@ -43,7 +43,7 @@ async def embedded_store(settings: Settings) -> AsyncIterator[str]:
             ) from None
         if not _try_lock(lock):
             raise SetupError(f"the data folder {settings.data_dir} is in use by another faultwatch")
-        path = stack.enter_context(_socket_path(folder))
+        path = stack.enter_context(socket_path(folder))
         server = _Server(binary, folder, path, settings)
         async with supervised("embedded store", server.start):
             yield f"unix://{quote(str(path))}"
@@ -104,7 +104,7 @@ class _Server:
         print(process.pid, file=owner, flush=True)
         try:
             while process.poll() is None:
-                if _answers(self._path):
+                if answers(self._path):
                     return process
                 await asyncio.sleep(0.01)
         except BaseException:
@@ -140,7 +140,7 @@ def _try_lock(file: IO[str]) -> bool:
 
 
 @contextlib.contextmanager
-def _socket_path(folder: Path) -> Iterator[Path]:
+def socket_path(folder: Path) -> Iterator[Path]:
     path = folder / "valkey.sock"
     if len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH:
         yield path
@@ -154,7 +154,7 @@ def _socket_path(folder: Path) -> Iterator[Path]:
         shutil.rmtree(detour, ignore_errors=True)
 
 
-def _answers(path: Path) -> bool:
+def answers(path: Path) -> bool:
     with socket.socket(socket.AF_UNIX) as probe, contextlib.suppress(OSError):
         probe.settimeout(0.2)
         probe.connect(str(path))

@@ -3,6 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import accumulate, chain
 
 import orjson
 
@@ -36,6 +37,8 @@ class Commit:
         self._settings = settings
         self._now = time.time()
         self._words: list[Argument] = []
+        self._history: defaultdict[str, list[bytes]] = defaultdict(list)
+        self._history_sizes: dict[str, int] = {}
         self._fields: defaultdict[str, dict[str, bytes | None]] = defaultdict(dict)
 
     @property
@@ -79,10 +82,10 @@ class Commit:
         self._write("HPUSHLINE", self._keys.columns, channel, line)
 
     def history(self, channel: str, rows: bytes) -> None:
-        self._words += b"3", b"RPUSH", self._keys.history(channel), rows
+        self._history[channel].append(rows)
 
     def trim_history(self, channel: str, size: int) -> None:
-        self._write("KEEPBYTES", self._keys.history(channel), size)
+        self._history_sizes[channel] = size
 
     def alarms(self, channel: str, alarms: list[Alarm], attention: Attention | None) -> None:
         listed = [alarm.model_dump(mode="json") for alarm in alarms]
@@ -99,6 +102,7 @@ class Commit:
 
     def forget(self, channel: str) -> None:
         keys = self._keys
+        self._history.pop(channel, None)
         self._write("DEL", keys.history(channel), keys.jumps(channel))
         self._write("HDEL", keys.columns, channel)
         for key in (keys.states, keys.alarms, keys.attention, keys.fitted, keys.snapshots):
@@ -116,9 +120,22 @@ class Commit:
     def words(self) -> list[Argument]:
         """The writes, as commit.lua takes them."""
         words = self._words.copy()
-        for write in self._gathered_writes():
+        for write in chain(self._history_writes(), self._gathered_writes()):
             words += len(write), *write
         return words
+
+    def _history_writes(self) -> Iterator[tuple[Argument, ...]]:
+        for channel, chunks in self._history.items():
+            key, size = self._keys.history(channel), self._history_sizes.get(channel)
+            if size is not None:
+                totals = accumulate(map(len, reversed(chunks)))
+                if enough := next((n for n, total in enumerate(totals, 1) if total >= size), 0):
+                    chunks, size = chunks[-enough:], None
+                    yield "UNLINK", key
+            for chunk in chunks:
+                yield "RPUSH", key, chunk
+            if size is not None:
+                yield "KEEPBYTES", key, size
 
     def _gathered_writes(self) -> Iterator[tuple[Argument, ...]]:
         for name, count in self.counters.items():

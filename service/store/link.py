@@ -9,11 +9,12 @@ import asyncio
 import contextlib
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+import hiredis
 from redis import exceptions
 from redis.asyncio.connection import AbstractConnection, Connection, parse_url
 from redis.crc import key_slot
@@ -29,6 +30,7 @@ _ANSWER_SECONDS = 4.0
 _REPLICA_MILLISECONDS = 2000
 _REDIRECTIONS = 4
 _IDLE_CONNECTIONS = 64
+_pack: Callable[[Any], bytes] = hiredis.pack_command
 
 
 class StoreUnavailable(Exception):
@@ -166,10 +168,11 @@ class Link:
         waits = durable and self._replicas > 0
         if waits:
             commands = [*commands, ("WAIT", self._replicas, _REPLICA_MILLISECONDS)]
+        packed = b"".join(map(_pack, commands))
         connection = await self._connection(node)
         try:
             async with asyncio.timeout(_ANSWER_SECONDS + block):
-                await connection.send_packed_command(connection.pack_commands(commands), False)
+                await connection.send_packed_command(packed, check_health=False)
                 replies = [await _reply(connection) for _ in commands]
         except BaseException as error:
             await connection.disconnect(nowait=True)

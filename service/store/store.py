@@ -13,6 +13,8 @@ from service.store.link import Call, Link, Script, StoreUnavailable, command
 
 FORMAT = 1
 """The version of everything that is stored."""
+RESTORING = b"restoring"
+"""Stands in place of the version while a backup is being restored."""
 
 log = logging.getLogger(__name__)
 _OPEN = Script("open")
@@ -48,10 +50,7 @@ class Store:
         )
         if found != b"%d" % FORMAT:
             self.partitions = 0
-            raise SetupError(
-                f"the store has format {found.decode(errors='replace')}, and this version of "
-                f"Faultwatch reads format {FORMAT}; upgrade Faultwatch"
-            )
+        check_format(found)
         if self.epoch and epoch != self.epoch:
             log.warning("the store was emptied or replaced; going on with what it holds now")
         self.partitions, self.epoch = int(partitions), epoch
@@ -107,6 +106,19 @@ class Store:
             [command("HGETALL", getattr(keys_of(p), table)) for p in self.all_partitions()]
         )
         return {name: value for reply in replies for name, value in pairs(reply).items()}
+
+
+def check_format(found: bytes) -> None:
+    if found == RESTORING:
+        raise SetupError(
+            "a restore of the store has not finished; wait for it, "
+            "or run `faultwatch restore --force` again"
+        )
+    if found != b"%d" % FORMAT:
+        raise SetupError(
+            f"the store has format {found.decode(errors='replace')}, and this version of "
+            f"Faultwatch reads format {FORMAT}; upgrade Faultwatch"
+        )
 
 
 def pairs(reply: list[bytes]) -> dict[str, bytes]:

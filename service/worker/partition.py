@@ -22,6 +22,7 @@ from service.worker.timers import Timers
 log = logging.getLogger(__name__)
 
 _LONGEST_READ_SECONDS = 10.0
+_SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
 _BYTES_A_COMMIT = 2**22
 _SECONDS_A_COMMIT = 0.25
 _SECONDS_A_TURN = 0.02
@@ -41,6 +42,7 @@ class Partition:
         self._touched: dict[str, Runner] = {}
         self._save_now: set[str] = set()
         self._replaying = False
+        self._next_read = 0.0
 
     async def restore(self) -> None:
         """Load the snapshots, and run again what was committed after them, storing nothing."""
@@ -71,6 +73,11 @@ class Partition:
 
     async def next_entries(self) -> list[Entry]:
         """Waits for entries, or until a timer or a snapshot is due."""
+        # A commit costs as much as many samples, so a busy partition lets some gather.
+        now = time.monotonic()
+        self._next_read = max(self._next_read, now - _BURST_SECONDS) + _SECONDS_BETWEEN_READS
+        if self._next_read > now:
+            await asyncio.sleep(self._next_read - now)
         waits = self._timers.next - self._clock(), self._saving.seconds_to_next()
         return await self._ledger.unread(max(0.02, min(*waits, _LONGEST_READ_SECONDS)))
 

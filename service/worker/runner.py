@@ -186,7 +186,7 @@ class Runner:
         # Trimming reads the whole list, so it waits until a quarter of that can go.
         self._untrimmed += len(trace)
         if 4 * self._untrimmed > rows:
-            commit.trim_history(self.id, rows * (row_bytes + DIGEST))
+            commit.trim_history(self.id, rows * row_bytes + DIGEST)
             self._untrimmed = 0
 
     def _store_state(self, commit: Commit, monitor: Monitor, *, alarms_changed: bool) -> None:

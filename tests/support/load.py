@@ -18,7 +18,7 @@ class Load(threading.Thread):
         super().__init__(daemon=True)
         self.sent = 0
         self._api = Api(url)
-        self._data = {
+        self.data = {
             self._api.create(PUMP): pump_data(_ROWS, _FAULTS, seed) for seed in range(channels)
         }
         self._enough = threading.Event()
@@ -40,7 +40,7 @@ class Load(threading.Thread):
             rows = range(self.sent, self.sent + _ROWS_A_REQUEST)
             samples = [
                 {"channel": id, "t": t[k], "values": {name: c[k] for name, c in columns.items()}}
-                for id, (t, columns) in self._data.items()
+                for id, (t, columns) in self.data.items()
                 for k in rows
             ]
             self._api.insist("POST", "/v1/samples", json=samples)
@@ -49,14 +49,14 @@ class Load(threading.Thread):
     def wait_for_progress(self, rows=160):
         """Until so many more samples of every channel have been sent and judged."""
         goal = self.sent + rows
-        for id in self._data:
+        for id in self.data:
             path = f"/v1/channels/{id}/state"
             eventually(
                 lambda path=path: self._api.insist("GET", path).json()["processed"] >= goal, 60
             )
 
     def _compare(self):
-        for id, (t, columns) in self._data.items():
+        for id, (t, columns) in self.data.items():
             events, state = replayed(PUMP, id, t[: self.sent], part(columns, 0, self.sent))
             assert any(event["type"] == "alarm.raised" for event in events)
             assert self._api.settle(id) == state

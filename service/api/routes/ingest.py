@@ -50,8 +50,7 @@ def _described(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str
     }
 
 
-# The two JSON routes take nothing but the request: resolving dependencies and parameters
-# would cost as much as all the rest.
+# The two JSON routes take nothing but the request, because service.api.express calls them.
 @router.post(
     "/v1/channels/{id}/samples",
     status_code=202,

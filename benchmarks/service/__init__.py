@@ -1,0 +1,1 @@
+"""Speed and memory of the whole service, with real processes and the embedded store."""
