@@ -80,13 +80,19 @@ def _run(
         advance = stack.enter_context(progress_bar("Monitoring", table.rows, show=long))
         for event in run.run(table, readers, advance):
             try:
-                (_print_json if as_json else print_event)(event)
+                (_print_json if as_json else _print_line)(event)
             except BrokenPipeError:
                 if not readers:
                     raise
                 discard_output()  # The files are still wanted.
     if report:
         report.write_text(report_page(run, table, curves, source), "utf-8", "replace", newline="")
+
+
+def _print_line(event: "Event") -> None:
+    # This one only tidies an operator's list, and a replay has none.
+    if event.type != "alarm.superseded":
+        print_event(event)
 
 
 def _print_json(event: "Event") -> None:

@@ -96,8 +96,8 @@ class Table:
         elif against:
             where = "" if self._reversed else f" ({steps.back.first})"
             self.notes.append(
-                f"the time steps back {counted(against, 'time')}{where}, and those rows keep their "
-                "place; if the clocks changed, give --timezone"
+                f"the time steps back in {counted(against, 'place')}{where}, and the rows keep "
+                "their order; if the clocks changed, give --timezone"
             )
 
     def _choose_signals(self, columns: Sequence[str] | None, partial: bool) -> list[Signal | None]:

@@ -58,8 +58,10 @@
       if (start > labelled) {
         line(ctx, [start, top], [start, bottom], false);
         if (alarm.onset != null) line(ctx, [x(alarm.onset), top], [x(alarm.onset), bottom], true);
-        ctx.fillText(index + 1, start + 5 * devicePixelRatio, top + 3 * devicePixelRatio);
-        labelled = start + ctx.measureText(`${index + 1}  `).width;
+        const { width } = ctx.measureText(` ${index + 1} `);
+        const left = start + width > right && start <= right ? start - width : start;
+        ctx.fillText(` ${index + 1}`, left, top + 5 * devicePixelRatio);
+        labelled = start + width;
       } else {
         ctx.fillRect(start, top, devicePixelRatio, 4 * devicePixelRatio);
       }

@@ -86,7 +86,7 @@ def test_repeated_times_keep_their_place():
     cells = [*range(30), *range(25, 60)]
     table = table_of(cells)
     assert_array_equal(table.read()[0], cells)
-    assert "steps back 1 time (first on line 32)" in table.notes[0]
+    assert "steps back in 1 place (first on line 32)" in table.notes[0]
 
 
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", "Australia/Lord_Howe"])
