@@ -49,7 +49,6 @@ class Spike(NamedTuple):
     """The row that showed the signal's previous value to have been a spike."""
     signal: str
     size: float
-    deviations: float = np.inf
 
 
 class Report(NamedTuple):

@@ -55,7 +55,14 @@ class CompensatedFilter:
     ) -> None:
         self.design, self.mode = design, mode
         self._sizes: list[Size] = []
-        status = record(level=float(spike), open=False, alert=False, confirmed=False, since=2**40)
+        status = record(
+            wild=float(spike),
+            open=False,  # a jump is being weighed, so wild values are to be expected
+            alert=False,
+            confirmed=False,
+            cut=-1,
+            since=2**40,  # samples since a value was left out
+        )
         m = len(design.model.C)
         self._gate = Gate(np.zeros(m), np.zeros(m), np.zeros(m), status)
         self._assemble(filter_from_prior(design.model, x0, P0))
@@ -91,17 +98,19 @@ class CompensatedFilter:
         error += along(found.lag, 1) if drifts else along(1, 0)
         own = np.arange(len(x)) >= len(self.design.model.A)
         x += error * size * (own if self.mode == "gain" else 1)  # (21)
+        onset_doubt = max((found.lag_range[1] - found.lag_range[0]) / 2, 2.0)
         doubts = [
             error * found.size_std[0] * (own if self.mode == "direct" else 1),  # (22)
             along(found.lag / 2, 1) * rate_doubt,
-            along(2 * size * drifts, 0),  # a drift's onset may be off by a sample or two
+            along(onset_doubt * size * drifts, 0),  # a drift's offset is as unsure as its onset
         ]
         self._assemble(with_estimate(f, x, np.pad(f.S, (more, (0, 0))), np.transpose(doubts)))
 
-    def forget(self, signal: str) -> None:
+    def forget(self, signal: str, *, only_rate: bool = False) -> None:
+        gone = [Size(signal, "rate"), *([] if only_rate else [Size(signal, "offset")])]
         f, own = self.engine.f, len(self.design.model.A)
-        kept = np.array([True] * own + [size.signal != signal for size in self._sizes])
-        self._sizes = [size for size in self._sizes if size.signal != signal]
+        kept = np.array([True] * own + [size not in gone for size in self._sizes])
+        self._sizes = [size for size in self._sizes if size not in gone]
         self._assemble(with_estimate(f, f.x[kept], f.S[kept]))
 
     def skip(self, slots: int) -> None:

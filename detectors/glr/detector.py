@@ -141,14 +141,8 @@ class GlrDetector:
         self._now, self._review_at, self._weighed_at = snapshot["times"]
 
     def _collect_spikes(self, row: int) -> list[Spike]:
-        gate, design = self._filter.engine.gate, self._filter.design
-        spikes = [
-            Spike(row, name, float(size), float(abs(size) / np.sqrt(variance)))
-            for name, size, variance in zip(
-                design.model.outputs, gate.spike, np.diag(design.steady.V), strict=True
-            )
-            if size
-        ]
+        gate, outputs = self._filter.engine.gate, self._filter.design.model.outputs
+        spikes = [Spike(row, outputs[i], float(gate.spike[i])) for i in np.flatnonzero(gate.spike)]
         gate.spike[:], gate.status["confirmed"] = 0.0, False
         return spikes
 
@@ -192,7 +186,9 @@ class GlrDetector:
         if lasting:
             self._correct_for_now(found, row, out)
         if ripe and lasting:
-            named = self._book.name(found, episode.key, row, self._now)
+            weighed_for = self._now - (episode.until - design.window)
+            gradual = not precise and weighed_for < design.window / 4
+            named = self._book.name(found, episode.key, row, self._now, gradual=gradual)
             self._episode, self._review_at = None, _NEVER
             return [named] if named.key == episode.key else [*self._end(episode, row), named]
         if ripe:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.glr.design import GlrDesign
 from detectors.glr.engine import Engine
@@ -13,8 +14,9 @@ from detectors.kernel import Array
 AS_LIKELY = 6.0
 """Faults whose l(k; θ) differ by less than this, odds of 20 to 1, cannot be told apart."""
 
-_PRIOR_AGAINST_DRIFT = 2.0
+_PRIOR_AGAINST_DRIFT = 5.0
 _PRIOR_FOR_KNOWN_FAULT = 4.0
+_PRIOR_AGAINST_A_SIZE = 4.0
 _TWINS = 0.99
 
 
@@ -64,7 +66,7 @@ def diagnose(design: GlrDesign, engine: Engine, faulty: Collection[str]) -> Diag
         return None
 
     chosen = _choose(design, best, faulty)
-    lag = _latest_best_lag(likelihoods[chosen], int(engine.gate.status[0]["since"]))
+    lag = _best_lag(likelihoods[chosen], design.dof[chosen], int(engine.gate.status[0]["since"]))
     size, size_root, error = _estimate(engine, chosen, lag)
     posterior = np.exp((likelihoods[chosen] - best[chosen]) / 2) * tested
     rivals = {
@@ -90,7 +92,7 @@ def _choose(design: GlrDesign, best: Array, faulty: Collection[str]) -> int:
     evidence = best - design.dof[:, -1] * np.log(max(best.max(), 20.0))
     for index, hypothesis in enumerate(design.hypotheses):
         evidence[index] -= _PRIOR_AGAINST_DRIFT * (hypothesis.kind == "sensor_drift")
-        if hypothesis.kind != "state_jump" and hypothesis.target in faulty:
+        if hypothesis.kind in ("sensor_bias", "actuator_bias") and hypothesis.target in faulty:
             evidence[index] += _PRIOR_FOR_KNOWN_FAULT
     chosen = int(np.argmax(np.where(best > 0, evidence, -np.inf)))
     if design.hypotheses[chosen].kind == "state_jump":
@@ -106,9 +108,11 @@ def _choose(design: GlrDesign, best: Array, faulty: Collection[str]) -> int:
     return max(twins, key=evidence.__getitem__, default=chosen)
 
 
-def _latest_best_lag(likelihoods: Array, since_withheld: int) -> int:
-    """Onsets tie across missing samples; but a value left out as wild did belong to the fault."""
-    tied = likelihoods >= likelihoods.max() * (1 - 1e-9)
+def _best_lag(likelihoods: Array, dof: NDArray[np.int64], since_withheld: int) -> int:
+    # The newest onsets have fewer sizes to fit, and lose only to a clearly better fit.
+    merit = np.where(likelihoods > 0, likelihoods - _PRIOR_AGAINST_A_SIZE * dof, -np.inf)
+    tied = merit >= merit.max() - 1e-9 * likelihoods.max()
+    # Onsets tie across missing samples; but a value left out as wild did belong to the fault.
     lag = int(np.argmax(tied))
     return lag + 1 if since_withheld == lag + 1 < len(tied) and tied[lag + 1] else lag
 

@@ -1,7 +1,7 @@
 """Follows each named fault of a sensor or an actuator, until it is repaired."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
 from detectors.contract import Finding, Suspect
 from detectors.glr.compensation import CompensatedFilter, Estimate, Size
@@ -11,8 +11,10 @@ from detectors.glr.hypotheses import Hypothesis
 # In deviations of the estimate. A fault is given up more readily right after a jump of its signal,
 # since that is what a repair looks like.
 _GONE, _REPAIRED, _DRIFTING, _PRECISE = 2.0, 3.0, 4.5, 10.0
-# In l(k; θ): below either, one window cannot tell a bias from a drift.
-_CLEAR_SHAPE, _CLEAR_FAULT = 15.0, 120.0
+_CLEAR_SHAPE = 8.0
+"""In l(k; θ): by this much a bias must fit better than a drift, or the other way round."""
+_TRIAL = 200
+"""For at least this many samples a bias that may be a drift is followed as both."""
 
 
 @dataclass
@@ -21,8 +23,10 @@ class NamedFault:
     signal: str
     kind: str
     onset: float
-    tentative: bool
-    """Whether it is a bias or a drift, and so its onset, may still change."""
+    named_at: int
+    on_trial_until: int | None
+    """While set, whether it is a bias or a drift, and so its onset, may still change."""
+    too_high: bool
     alternatives: list[Suspect]
     told: float = 0.0
     """The size last reported."""
@@ -36,23 +40,32 @@ class FaultBook:
         self._filter = filter_
         self.faults: dict[str, NamedFault] = {}
 
-    def name(self, found: Diagnosis, key: str, row: int, now: int) -> Finding:
-        """Start compensating a fault, or take note that one has changed or gone."""
+    def name(self, found: Diagnosis, key: str, row: int, now: int, *, gradual: bool) -> Finding:
+        """Start compensating a fault, or take note that one has changed or gone.
+
+        `gradual` says that it may have begun before the window did.
+        """
         signal, kind = str(found.hypothesis.target), found.hypothesis.kind
-        tentative, known = _shape_unclear(found), self.faults.get(signal)
+        tentative, known = _shape_unclear(found, gradual), self.faults.get(signal)
         rate = self._filter.estimate(Size(signal, "rate"))
         reached = float(found.size[0]) * (found.lag if kind == "sensor_drift" else 1)
         rate_doubt = max(tentative * abs(reached) / (found.lag + 1), abs(rate.value) if rate else 0)
         self._filter.take_out_fault(found, signal, rate_doubt)
 
-        if known and not self._part(signal, "offset").beyond(_REPAIRED):
+        offset = self._part(signal, "offset")
+        if known and not offset.beyond(_REPAIRED):
             return self.drop(signal, row)
+        # The longer a fault has been creeping, the longer it takes to see its slope.
+        named_at = known.named_at if known else now
+        trial = max(_TRIAL, 4 * (now - named_at))
         fault = self.faults[signal] = NamedFault(
             key=known.key if known else key,
             signal=signal,
             kind=kind,
             onset=now - found.lag,
-            tentative=rate_doubt > 0,
+            named_at=named_at,
+            on_trial_until=now + trial if rate_doubt else None,
+            too_high=offset.value > 0,
             alternatives=[Suspect(h.kind, h.target) for h in found.alternatives],
         )
         size = None if known else Estimate(float(found.size[0]), float(found.size_std[0]))
@@ -87,11 +100,15 @@ class FaultBook:
 
     def _review(self, fault: NamedFault, row: int, now: int) -> Finding | None:
         offset, rate = self._part(fault.signal, "offset"), self._part(fault.signal, "rate")
-        if not offset.beyond(_GONE) and not rate.beyond(_REPAIRED):
+        if not offset.beyond(_GONE) or (offset.value > 0) != fault.too_high:
             return self.drop(fault.signal, row)
         if self._reshape(fault, offset, rate, now):
             fault.alternatives = []
             return self._tell(fault, row, now, identified=True)
+        trial_over = fault.on_trial_until is not None and now >= fault.on_trial_until
+        if trial_over and fault.kind == "sensor_bias" and not rate.beyond(_GONE):
+            self._filter.forget(fault.signal, only_rate=True)
+            fault.on_trial_until = None
         size = rate if fault.kind == "sensor_drift" else offset
         if abs(size.value - fault.told) > max(0.1 * abs(fault.told), 2 * size.std):
             return self._tell(fault, row, now)
@@ -101,17 +118,18 @@ class FaultBook:
         """Decide anew between bias and drift. True if that is news."""
         stopped = abs(rate.value) + 3 * rate.std < abs(fault.told) / 2
         if fault.kind == "sensor_drift" and stopped and not rate.beyond(_DRIFTING):
-            fault.kind, fault.tentative = "sensor_bias", True
+            fault.kind, fault.on_trial_until = "sensor_bias", now + _TRIAL
             return True
         newly = fault.kind == "sensor_bias" and rate.beyond(_DRIFTING)
-        if newly or (fault.tentative and rate.beyond(_PRECISE)):
-            fault.kind, fault.tentative = "sensor_drift", not rate.beyond(_PRECISE)
+        if newly or (fault.on_trial_until is not None and rate.beyond(_PRECISE)):
+            fault.kind = "sensor_drift"
+            fault.on_trial_until = None if rate.beyond(_PRECISE) else now
             if offset.value / rate.value > 0:
                 fault.onset = max(now - offset.value / rate.value, 0.0)
             return True
         return False
 
-    def _part(self, signal: str, part: Any) -> Estimate:
+    def _part(self, signal: str, part: Literal["offset", "rate"]) -> Estimate:
         return self._filter.estimate(Size(signal, part)) or Estimate(0.0, 0.0)
 
     def _tell(
@@ -136,10 +154,10 @@ class FaultBook:
         )
 
 
-def _shape_unclear(found: Diagnosis) -> bool:
+def _shape_unclear(found: Diagnosis, gradual: bool) -> bool:
     def is_other_shape(rival: Hypothesis) -> bool:
         kinds = {rival.kind, found.hypothesis.kind}
         return rival.target == found.hypothesis.target and kinds == {"sensor_bias", "sensor_drift"}
 
     gaps = [gap for rival, gap in found.rivals.items() if is_other_shape(rival)]
-    return bool(gaps) and (min(gaps) < _CLEAR_SHAPE or found.likelihood < _CLEAR_FAULT)
+    return bool(gaps) and (gradual or min(gaps) < _CLEAR_SHAPE)

@@ -1,7 +1,8 @@
 """Keeps a lone wild value away from the filter.
 
 The first value far from its prediction is left out. If the sensor's next value is far off too, it
-is let through and the GLR test sees a jump; if not, the first was a spike.
+is let through and the GLR test sees a jump; if not, the first was a spike. A first value that is
+only doubtful is cut down to what noise can do: no alarm by itself, but not lost as evidence.
 """
 
 import math
@@ -10,12 +11,15 @@ from typing import NamedTuple
 from detectors.kalman.steps import Filter, Scratch
 from detectors.kernel import Array, Record, step
 
+DOUBTFUL = 0.56
+"""As a share of the deviations at which a value is wild: 4.5 of the usual 8."""
+
 _SAME_ORDER = 5.0
 
 
 class Gate(NamedTuple):
     surprise: Array
-    """For each output, by how many deviations its last value was off, if beyond the gate."""
+    """For each output, by how many deviations its last value was off, if that was much."""
     withheld: Array
     """The innovation of the value that was left out, until the next one shows what it was."""
     spike: Array
@@ -24,58 +28,66 @@ class Gate(NamedTuple):
 
 
 @step
-def _surprise(f: Filter, work: Scratch, output: int) -> float:
-    """How far one output is from what the prediction and the other outputs say, in deviations."""
+def _surprise(f: Filter, work: Scratch, output: int) -> tuple[float, float]:
+    """How far one output is from what the prediction and the other outputs say: in deviations,
+    and in its own units."""
     along = length = 0.0
     for i in range(output, len(work.whitened)):
         along += f.whitener[i, output] * work.whitened[i]
         length += f.whitener[i, output] ** 2
-    return abs(along) / math.sqrt(length) if length > 0 else 0.0
+    return (abs(along) / math.sqrt(length), along / length) if length > 0 else (0.0, 0.0)
 
 
 @step
-def might_be_wild(gate: Gate, work: Scratch) -> bool:
+def might_be_doubtful(gate: Gate, work: Scratch) -> bool:
     total = 0.0
     for i in range(len(work.whitened)):
         total += work.whitened[i] ** 2
-    return bool(total > gate.status[0]["level"] ** 2)
+    return bool(total > (DOUBTFUL * gate.status[0]["wild"]) ** 2)
 
 
 @step
-def withhold_wildest(gate: Gate, f: Filter, work: Scratch) -> bool:
-    """Take out the output that is furthest off, if it is newly beyond the gate."""
+def tame_wildest(gate: Gate, f: Filter, work: Scratch) -> bool:
+    """Leave out or cut down the output that is furthest off, if it is newly so. True if it was."""
     status = gate.status[0]
-    if not might_be_wild(gate, work):
+    if not might_be_doubtful(gate, work) or status["cut"] >= 0:
         return False
-    wildest, largest = 0, 0.0
+    wildest, largest, excess, doubtful = 0, 0.0, 0.0, DOUBTFUL * status["wild"]
     for output in range(len(work.whitened)):
-        surprise = _surprise(f, work, output)
+        surprise, distance = _surprise(f, work, output)
         if surprise > largest:
-            wildest, largest = output, surprise
-    if largest <= status["level"]:
+            wildest, largest, excess = output, surprise, distance * (1 - doubtful / surprise)
+    if largest <= doubtful:
         return False
     expected = status["open"] or largest <= _SAME_ORDER * gate.surprise[wildest]
     gate.surprise[wildest], status["alert"] = largest, True
-    if not expected:
+    if expected:
+        return False
+    if largest <= status["wild"]:
+        work.innovation[wildest] -= excess
+        status["cut"] = wildest
+    else:
         gate.withheld[wildest], work.innovation[wildest] = work.innovation[wildest], math.nan
         status["since"] = -1
-    return not expected
+    return True
 
 
 @step
-def settle_doubts(gate: Gate, f: Filter, work: Scratch) -> None:
+def settle_doubts(gate: Gate, f: Filter, work: Scratch, passed_on: Array) -> None:
     """With this sample's values in hand, decide what the ones that were left out had been."""
     status = gate.status[0]
     status["since"] += 1
     if not status["alert"]:
         return
-    status["alert"] = False
-    calm = not status["open"] and not might_be_wild(gate, work)
+    if status["cut"] >= 0:
+        passed_on[status["cut"]] = math.nan
+    status["alert"], status["cut"] = False, -1
+    calm = not status["open"] and not might_be_doubtful(gate, work)
     for output in range(len(work.whitened)):
         if not math.isnan(work.innovation[output]):
-            surprise = _surprise(f, work, output)
+            surprise = _surprise(f, work, output)[0]
             if gate.withheld[output] != 0 and calm and surprise < gate.surprise[output] / 3:
                 gate.spike[output], status["confirmed"] = gate.withheld[output], True
             gate.withheld[output] = 0.0
-            gate.surprise[output] = surprise if surprise > status["level"] / 2 else 0.0
+            gate.surprise[output] = surprise if surprise > DOUBTFUL * status["wild"] / 2 else 0.0
         status["alert"] |= gate.surprise[output] > 0

@@ -3,7 +3,7 @@
 from detectors.glr.bank import Bank, Faults, Tests, TrackScratch
 from detectors.glr.estimates import Estimates, write_row
 from detectors.glr.lanes import add_combination, add_overlap, age, copy, fill
-from detectors.glr.spikes import Gate, settle_doubts, withhold_wildest
+from detectors.glr.spikes import Gate, settle_doubts, tame_wildest
 from detectors.kalman.steps import (
     Filter,
     Plant,
@@ -41,12 +41,12 @@ def track(
         while True:
             find_gain(plant, f, work)
             whiten(f, work)
-            if not withhold_wildest(gate, f, work):
+            if not tame_wildest(gate, f, work):
                 break
-        settle_doubts(gate, f, work)
         correct(f, work)
         note_settling(f, work)
         write_row(undo, f, work, y, u, row, out)
+        settle_doubts(gate, f, work, out.y[row])
 
         _follow_signatures(plant, f, window, faults, bank, w)
         _match(work.whitened, window, tests, bank, w.spare)

@@ -11,5 +11,5 @@ class HealthSettings(DetectorSettings):
     """How long an output may keep one value; left out, judged from how often it has repeated."""
     silent_after: Duration | None = None
     """How long a signal may stay away; left out, judged from how often it has come."""
-    spike: float = Field(default=4.5, ge=3)
+    spike: float = Field(default=8.0, ge=4)
     """A lone value this many deviations from its prediction is left out."""

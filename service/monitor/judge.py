@@ -10,8 +10,6 @@ from service.monitor.alignment import Stretch
 from service.monitor.pipeline import Outcome, Pipeline
 from service.monitor.trace import ALARM
 
-_NEVER_BY_CHANCE = 8.0
-"""A smaller spike is left out and counted, but Gaussian noise has them too, so it is no alarm."""
 _SPIKES_GROUPED = 60
 _CHANNEL_SILENCE = ""
 
@@ -91,7 +89,9 @@ class Judge:
         """Hand over the findings row by row, with the delays that run out between them."""
         book, written = self.book, 0
         self.tally.spikes += len(outcome.spikes)
-        findings = [("health", _spike(spike)) for spike in outcome.spikes if self._alarming(spike)]
+        findings = [
+            ("health", _spike(spike)) for spike in outcome.spikes if self.pipeline.plan.health
+        ]
         findings = sorted(findings + outcome.findings, key=lambda entry: entry[1].row)[::-1]
         while True:
             due = max(book.next_due_slot - first, 0)
@@ -108,9 +108,6 @@ class Judge:
                     book.note(detector, finding)
             if book.next_due_slot <= book.slot:
                 book.run_out_delays()
-
-    def _alarming(self, spike: Spike) -> bool:
-        return self.pipeline.plan.health is not None and spike.deviations >= _NEVER_BY_CHANCE
 
 
 def _spike(spike: Spike) -> Finding:

@@ -13,6 +13,7 @@ from schemas.event import Action, Event
 from service.monitor.alarms.conditions import COINCIDENCE, Case, Condition
 
 _MOST_UNACKNOWLEDGED = 100
+_TIME_TO_SHARPEN = 8
 
 
 class Ledger(BaseModel):
@@ -135,13 +136,20 @@ class AlarmBook:
         elif self._case_for(condition):
             self._join_or_raise(key, condition)
         else:
-            due = self.slot + self._slots(self.channel.alarms.on_delay)
-            if condition.is_fault and not condition.is_sharp:
-                due = max(due, self.ledger.calm_from_slot)
+            due = self._due_slot(condition)
             if due > self.slot:
                 condition.due_slot, self.ledger.delayed[key] = due, condition
             else:
                 self._join_or_raise(key, condition)
+
+    def _due_slot(self, new: Condition) -> int:
+        due = self.slot + self._slots(self.channel.alarms.on_delay)
+        if new.is_fault and not new.is_sharp:
+            due = max(due, self.ledger.calm_from_slot)
+        # A first diagnosis is rough, and this may yet turn out to be an alarm that was shelved.
+        if any(case.is_dormant for case in self.ledger.cases) and not self._set_aside_like(new):
+            due = max(due, self.slot + _TIME_TO_SHARPEN)
+        return due
 
     def _update(self, case: Case, key: str, condition: Condition, *, news: bool) -> None:
         old, case.conditions[key] = case.conditions[key], condition
@@ -180,11 +188,9 @@ class AlarmBook:
     def _set_aside_like(self, condition: Condition) -> Case | None:
         """A shelved or out-of-service alarm whose trouble has come back, and must stay quiet."""
         for case in self.ledger.cases:
-            alarm = case.alarm
-            if not alarm.active and alarm.state in ("shelved", "out_of_service"):
-                was_fault = all(old.is_fault for old in case.conditions.values())
-                if alarm.target == condition.target and was_fault == condition.is_fault:
-                    return case
+            alike = case.alarm.target == condition.target and case.is_fault == condition.is_fault
+            if case.is_dormant and alike:
+                return case
         return None
 
     def _raise(self, key: str, condition: Condition) -> None:

@@ -97,10 +97,19 @@ class Case(BaseModel):
     """When it last gained a condition, or a sharp one had news."""
     told_slot: int
 
+    @property
+    def is_fault(self) -> bool:
+        return all(condition.is_fault for condition in self.conditions.values())
+
+    @property
+    def is_dormant(self) -> bool:
+        """Not active, but shelved or out of service."""
+        return not self.alarm.active and self.alarm.state in ("shelved", "out_of_service")
+
     def explains(self, new: Condition, slot: int) -> bool:
         """Whether a new condition is more of this alarm's fault, and no fault of its own."""
         alarm, known = self.alarm, self.conditions.values()
-        if not alarm.active or not new.is_fault or not all(old.is_fault for old in known):
+        if not alarm.active or not new.is_fault or not self.is_fault:
             return False
         if new.target is not None and new.target == alarm.target:
             return True

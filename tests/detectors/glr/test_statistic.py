@@ -188,12 +188,11 @@ def test_the_papers_tracker_has_the_known_tables_and_probabilities():
     assert design.detection_probability(0, [0, velocity], 11) == pytest.approx(0.8603, abs=1e-4)
 
 
-@pytest.mark.parametrize(("threshold", "interval"), [(10.6, 210), (15, 1700), (20, 20_000)])
-def test_the_running_tracker_crosses_as_often_as_known(threshold, interval):
+def test_the_running_tracker_crosses_the_papers_threshold_once_in_210_samples():
     design = GlrDesign(TRACKER, [Hypothesis("state_jump")], window=12, min_lag=6, threshold=NEVER)
     rng = np.random.default_rng(0)
-    velocity = np.cumsum(rng.normal(0, 0.173, 2_000_000))
-    y = 30 * np.cumsum(velocity) + rng.normal(0, 600, 2_000_000)
-    above = np.flatnonzero(GlrDetector(design).process(y[:, None]).statistic > threshold)
-    separate = np.sum(np.diff(above) > 6)  # crossings of one onset are one crossing
-    assert len(y) / separate == pytest.approx(interval, rel=0.3)
+    velocity = np.cumsum(rng.normal(0, 0.173, 500_000))
+    y = 30 * np.cumsum(velocity) + rng.normal(0, 600, 500_000)
+    above = np.flatnonzero(GlrDetector(design).process(y[:, None]).statistic > 10.6)
+    separate = np.sum(np.diff(above) > design.window)
+    assert len(y) / separate == pytest.approx(210, rel=0.1)

@@ -23,7 +23,7 @@ class Plant(Run):
         self.run(200)
 
     def run(self, rows, bias=0, extra=()):
-        y, self._y = self._y[:rows] + [bias, 0, 0, 0], self._y[rows:]
+        y, self._y = self._y[:rows] + np.array([bias, 0, 0, 0]), self._y[rows:]
         return self.send(np.hstack([y, np.tile(extra, (rows, 1))]))
 
     def act(self, do, **more):

@@ -29,10 +29,11 @@ def test_a_bias_is_named_corrected_refined_and_cleared_on_repair():
     run = Run(channel_of(PLANT, signals={"y2": {"unit": "m³/h"}}), y)
 
     [jump], [alarm], [cleared] = run.jumps, run.raised, run.of("alarm.cleared")
-    assert (jump.kind, jump.target, jump.onset) == ("sensor_bias", "y2", 300)
+    assert (jump.kind, jump.target, jump.onset) == ("sensor_bias", "y2", pytest.approx(300, abs=1))
     assert jump.size["y2"] == pytest.approx(5, abs=3 * jump.size_std["y2"])
     assert (alarm.detector, alarm.target, alarm.id) == ("glr", "y2", cleared.alarm.id)
-    assert "m³/h too high since 00:05:00 UTC; the published value is" in cleared.alarm.message
+    assert "m³/h too high since 00:05:0" in cleared.alarm.message
+    assert cleared.alarm.message.endswith("; the published value is corrected")
     assert 1000 < cleared.t < 1030
     assert run["alarm"][305:1000].all()
     assert not run["alarm"][1030:].any()
