@@ -26,7 +26,6 @@ class CrossFit(NamedTuple):
     """Fitted to all rows, with the noise that the parts leave on rows they have not seen."""
     parts: list[Arx]
     """For each fold, what the other folds give."""
-    ridge: float
 
 
 def lagged(z: Array, order: int) -> Array:
@@ -47,12 +46,15 @@ def orders_for(rows: int, signals: int) -> list[int]:
 def fit_arx(z: Array, weights: Array, order: int, ridge: float) -> Arx:
     """Ridge regression over the rows whose weight is 1."""
     moments = _moments(z, weights, order, [slice(None)])[0]
-    effects = _solve(moments, z.shape[1], order, ridge)
+    effects = _solve(moments, order, ridge, np.zeros((z.shape[1], 0)))
     return Arx(effects, _covariance(_scatter(moments, effects), weights.sum()))
 
 
-def cross_fit(z: Array, weights: Array) -> CrossFit:
-    """Choose the model under which rows that it was not fitted to are most likely."""
+def cross_fit(z: Array, weights: Array, trends: Array) -> CrossFit:
+    """Choose the model under which rows that it was not fitted to are most likely.
+
+    The signals may go any distance along the columns of `trends` without leaving a residual.
+    """
     rows, m = int(weights.sum()), z.shape[1]
     orders, stretches = orders_for(rows, m), folds(len(z))
     moments = _moments(z, weights, orders[-1], stretches)
@@ -60,7 +62,7 @@ def cross_fit(z: Array, weights: Array) -> CrossFit:
 
     def held_out(order: int, ridge: float) -> Iterator[tuple[Array, Array]]:
         for part in moments:
-            effects = _solve(total - part, m, order, ridge)
+            effects = _solve(total - part, order, ridge, trends)
             yield effects, _scatter(part, effects)
 
     def loss(choice: tuple[int, float]) -> float:
@@ -75,7 +77,7 @@ def cross_fit(z: Array, weights: Array) -> CrossFit:
         Arx(effects, _covariance(scatter - 0.9 * own, rows - 0.9 * weights[stretch].sum()))
         for (effects, own), stretch in zip(fits, stretches, strict=True)
     ]
-    return CrossFit(Arx(_solve(total, m, order, ridge), _covariance(scatter, rows)), parts, ridge)
+    return CrossFit(Arx(_solve(total, order, ridge, trends), _covariance(scatter, rows)), parts)
 
 
 def _moments(z: Array, weights: Array, order: int, stretches: list[slice]) -> list[Array]:
@@ -84,10 +86,13 @@ def _moments(z: Array, weights: Array, order: int, stretches: list[slice]) -> li
     return [stacked[stretch].T @ stacked[stretch] for stretch in stretches]
 
 
-def _solve(moments: Array, m: int, order: int, ridge: float) -> Array:
+def _solve(moments: Array, order: int, ridge: float, trends: Array) -> Array:
+    """Least squares, subject to (A₁ + A₂ + …) trends = trends."""
+    m, held = len(trends), np.tile(trends, (order, 1))
     past = slice(m, m + order * m)
     shrunk = moments[past, past] + ridge * np.eye(order * m)
-    return floats(np.linalg.solve(shrunk, moments[past, :m]))
+    free, pull = np.split(np.linalg.solve(shrunk, np.hstack([moments[past, :m], held])), [m], 1)
+    return floats(free + pull @ np.linalg.solve(held.T @ pull, trends.T - held.T @ free))
 
 
 def _scatter(moments: Array, effects: Array) -> Array:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.identification import columns
 from detectors.identification.arx import Arx, cross_fit, folds
 from detectors.identification.limits import Calibration, calibrate
 from detectors.identification.missing import completed, joined, usable_rows
+from detectors.identification.relations import Relation, find_relations
 from detectors.kernel import Array, floats
 from detectors.residual import Learned, Normal
 from detectors.residual.biases import SHARP
@@ -19,6 +21,8 @@ from detectors.residual.steps import WINDOW, ratios_at_spans
 class Outcome(NamedTuple):
     learned: Learned
     calibration: Calibration
+    relations: list[Relation]
+    drifting: NDArray[np.bool_]
 
 
 def learn(
@@ -36,11 +40,14 @@ def learn(
     """
     values = joined(records)
     centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    relations = find_relations(records, inputs)
     follow = _follow((values - centre) / spread, inputs)
+    drifting, trends = follow > 0, _common_trends(relations, follow > 0, spread)
+    follow[trends.any(axis=1)] = 0.0
     z = joined([columns.deviations(record - centre, follow) for record in records])
     scale = np.maximum(np.sqrt(np.nanmean(z**2, axis=0)), 1e-6 * spread)
     weights = usable_rows(values)
-    fit = cross_fit(completed(z / scale, weights), weights)
+    fit = cross_fit(completed(z / scale, weights), weights, trends)
 
     def normal(arx: Arx) -> Normal:
         return Normal(centre, scale, follow, floats(arx.effects), floats(arx.noise), inputs)
@@ -54,7 +61,7 @@ def learn(
     passed = np.where(follow > 0, np.minimum(1.6 * spread, SHARP * scale), 0.0)
     least = np.maximum(passed, 1.5 * np.minimum(resolution, spread))
     learned = Learned(list(names), normal(fit.whole), calibration.limits, resolution, least)
-    return Outcome(learned, calibration)
+    return Outcome(learned, calibration, relations, drifting)
 
 
 def _follow(standard: Array, inputs: int) -> Array:
@@ -67,6 +74,18 @@ def _follow(standard: Array, inputs: int) -> Array:
         if columns.drifts(standard[:, j], drivers):
             follow[j] = columns.best_follow(standard[:, j])
     return follow
+
+
+def _common_trends(relations: list[Relation], drifting: NDArray[np.bool_], spread: Array) -> Array:
+    """The directions, in deviations, along which related signals drift together.
+
+    Such signals vouch for each other's level, which following each by itself would lose.
+    """
+    moves = np.diag(drifting.astype(float))
+    for signal, terms, _, _ in reversed(relations):  # a later signal may be an earlier one's term
+        shares = {j: factor * spread[j] / spread[signal] for j, factor in terms.items()}
+        moves[signal] = sum(share * moves[j] for j, share in shares.items() if abs(share) > 0.1)
+    return moves[:, np.count_nonzero(moves, axis=0) > 1]
 
 
 def _held_out(values: Array, parts: list[Normal]) -> tuple[Residuals, list[Array]]:

@@ -97,9 +97,8 @@ def _sums(residuals: Residuals, steps: list[Array], edges: NDArray[np.int_]) -> 
     own = residuals.own
     m, missing = own.shape[1], np.isnan(own)
     count = (~missing).sum(axis=1)
-    energy = np.minimum(residuals.white**2, LOUDEST).sum(axis=1) / np.where(
-        count > 0, count, np.nan
-    )
+    energy = np.minimum(residuals.white**2, LOUDEST).sum(axis=1)
+    energy /= np.where(count > 0, count, np.nan)
     series = np.column_stack([energy - 1, own**2 - 1, own])
     series = np.vstack([np.zeros(2 * m + 1), series])  # the averages start from 0
     sums = []

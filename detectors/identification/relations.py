@@ -73,7 +73,7 @@ def _fewest(root: Array, signal: int, pool: list[int]) -> list[int]:
     covariance = root.T @ root + 1e-8 * np.eye(root.shape[1])
     chosen = [signal, *pool]
     precision = np.linalg.inv(covariance[np.ix_(chosen, chosen)])
-    allowed = 1.5 / precision[0, 0] + 1e-6
+    allowed = 2 / precision[0, 0] + 1e-6
     while len(chosen) > 2:
         without = precision[0, 0] - precision[0, 1:] ** 2 / np.diag(precision)[1:]
         j = 1 + int(without.argmax())
@@ -98,8 +98,9 @@ def _tested(values: Array, signal: int, others: list[int]) -> Relation | None:
         held_out[stretch] = y[stretch] - x[stretch] @ fit
     deviation = float(np.sqrt(np.mean(held_out**2)))
     # Signals that only happen to drift together leave a residual that drifts too.
-    wanders = deviation > 1e-3 * spread[0] and independent_values(held_out) < 30
-    if deviation > LOOSEST * spread[0] or wanders:
+    looseness = deviation / spread[0]
+    wanders = independent_values(held_out) < min(300 * looseness, 30)
+    if wanders or looseness > LOOSEST * min(1, 3 / len(others)) ** 2:
         return None
     coefficients = np.linalg.lstsq(x, y, rcond=1e-6)[0][:-1] / spread[1:]
     limit = max(8 * deviation, 2 * float(np.abs(held_out).max()), 0.05 * float(spread[0]))

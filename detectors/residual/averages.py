@@ -49,9 +49,9 @@ def average_row(averages: Averages, residuals: Residuals, row: int) -> float:
     _gather(averages, residuals, row)
     score = 0.0
     for i in range(len(SPANS)):
-        # What a faster average already reports is kept from the slower ones. They would
+        # What a faster average reports beyond doubt is kept from the slower ones. They would
         # otherwise hold the alarm long after the fault has gone.
-        reported, rate = score > 1.0, 1.0 / SPANS[i]
+        reported, rate = score > 0.95 * CEILING, 1.0 / SPANS[i]
         for k in range(2 * m + 1):
             level = averages.level[i, k]
             if not 0 < averages.absent[k] <= PATIENCE:

@@ -74,16 +74,15 @@ class Step(NamedTuple):
         allowed = 1.5 * count + 4 * np.sqrt(2 * count) + 0.02 * self.ratio
         return bool(count >= FIRST_LAG and np.nansum(own[:, self.signal] ** 2) < allowed)
 
-    def explains_all(self, limits: Limits) -> bool:
-        """Without the step nothing would be amiss now, and little since shortly before it."""
+    def explains_all(self, limits: Limits, allowed: float) -> bool:
+        """Without the step nothing would be amiss now, nor in more than the `allowed` share
+        of the rows since shortly before it."""
         left = Residuals(*(part[-self.rows - CALM :] for part in self.left))
-        if (
-            np.nansum(self.left.own[-self.rows :] ** 2, axis=0).max()
-            > 4 * self.rows + 50 + 0.05 * self.ratio
-        ):
+        energies = np.nansum(self.left.own[-self.rows :] ** 2, axis=0)
+        if energies.max() > 4 * self.rows + 50 + 0.05 * self.ratio:
             return False  # another signal has moved with it
         amiss = in_alarm(limits, left, 0.0)
-        return not amiss[-1] and bool(amiss.mean() < 0.2)
+        return not amiss[-1] and bool(amiss.mean() <= allowed)
 
 
 def fit_step(
@@ -116,6 +115,19 @@ def best_step(normal: Normal, recent: Array, ratios: Array) -> Step | None:
     return best if best.ratio > rival + LEAD and best.lag >= FIRST_LAG else None
 
 
+def could_be_a_bias(step: Step, normal: Normal, recent: Array) -> bool:
+    """A drifting signal has no level to check a step against, so more is asked of the step."""
+    follow = normal.follow[step.signal]
+    if follow == 0:
+        return True
+    if step.lag > max(CALM, 3 / follow):
+        return False  # it has not explained the data while they could still tell
+    before, after = np.split(recent[:, step.signal], [-step.lag - 1])
+    close = np.abs(before[~np.isnan(before)] - level(after)) < GONE * abs(step.size)
+    returned = np.convolve(np.r_[close, 0], np.ones(8)).max() >= 8  # from a dropout, say
+    return not returned
+
+
 def level(values: Array) -> float:
     """The median of the last few values that came, or NaN."""
     came = values[np.isfinite(values)][-WINDOW // 2 :]
@@ -135,8 +147,9 @@ def refine(bias: Bias, normal: Normal, recent: Array, caution: float) -> float |
         away = abs(level(recent[:, j]) + bias.size - bias.level_before)
         if away < GONE / 2 * abs(bias.size) and abs(bias.size) < SHARP * normal.scale[j]:
             return None
-        if not fit.clean:
-            return 0.0
+        if not fit.clean:  # and a signal that swings by more than its bias has lost it
+            came = recent[-rows:, j][np.isfinite(recent[-rows:, j])]
+            return None if len(came) and np.ptp(came) > 1.5 * abs(bias.size) else 0.0
     elif fit.size**2 * information > 2 * LEAD:  # the bias itself has changed
         bias.information = information
         rest = abs(bias.size + fit.size)

@@ -29,7 +29,9 @@ class Constants:
             calm = count - np.maximum.accumulate(last_away)
             moved, self.calm[j] = calm < HOLD, min(calm[-1], HOLD)
             for row in came[moved[1:] != moved[:-1]]:
-                report.findings.append(self._finding(int(row), j, values[row, j], away[row, j]))
+                report.findings.append(
+                    self._finding(int(row), int(j), values[row, j], away[row, j])
+                )
             by_row = moved[np.searchsorted(came, np.arange(len(values)), side="right")]
             np.maximum(report.score, 2.0 * by_row, out=report.score)
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from detectors.kernel import Array, floats, kernel, step
 
-UNKNOWN = 4.0
+UNKNOWN = 256.0
 """The variance given to a standardised value of which nothing is known."""
+LOST = 4.0
+"""A baseline that may be this many scales behind starts again from the next value."""
 WILD = 1e6
 """A standardised value beyond this is judged, but kept out of the predictor's memory."""
 
@@ -65,7 +67,7 @@ def blank_memory(normal: Normal) -> Memory:
         past=np.zeros(lagged),
         doubt=np.full(m + lagged, UNKNOWN),
         baseline=normal.centre.copy(),
-        baseline_doubt=np.where(normal.follow > 0, 2 * UNKNOWN, 0.0),
+        baseline_doubt=np.where(normal.follow > 0, 2 * LOST, 0.0),
         factored=np.full(m + lagged, -1.0),
         covariance=np.zeros((m, m)),
         whitener=np.zeros((m, m)),
@@ -114,7 +116,7 @@ def _predict(normal: Normal, memory: Memory, values: Array, out: Residuals) -> N
 def _standardise(normal: Normal, memory: Memory, values: Array, row: int) -> None:
     for j in range(len(normal.scale)):
         z = (values[row, j] - memory.baseline[j]) / normal.scale[j]
-        if memory.baseline_doubt[j] > UNKNOWN and abs(values[row, j]) < 1e100:
+        if memory.baseline_doubt[j] > LOST and abs(values[row, j]) < 1e100:
             memory.baseline[j], memory.baseline_doubt[j] = values[row, j], 1.0
             z = math.nan
         usable = abs(z) <= WILD
@@ -224,6 +226,6 @@ def _remember(normal: Normal, memory: Memory) -> None:
         follow, behind = normal.follow[j], memory.baseline_doubt[j]
         memory.baseline[j] += follow * normal.scale[j] * memory.now[j]
         if memory.doubt[j] < 0.0:
-            memory.baseline_doubt[j] += follow * math.sqrt(-0.5 * memory.doubt[j])
+            memory.baseline_doubt[j] += follow * math.sqrt(min(-0.5 * memory.doubt[j], 2.0))
         else:
             memory.baseline_doubt[j] = behind * (1.0 - follow) if behind > 0.25 else 0.0

@@ -9,7 +9,16 @@ from detectors.contract import Finding, Snapshot, load_arrays, save_arrays
 from detectors.kernel import Array, record
 from detectors.latch import new_latch
 from detectors.residual.averages import HOLD, gains, new_averages
-from detectors.residual.biases import GONE, RECALL, Bias, Step, best_step, level, refine
+from detectors.residual.biases import (
+    GONE,
+    RECALL,
+    Bias,
+    Step,
+    best_step,
+    could_be_a_bias,
+    level,
+    refine,
+)
 from detectors.residual.judge import Judge, judge_rows
 from detectors.residual.limits import Limits
 from detectors.residual.predictor import Normal, blank_memory, predict
@@ -38,7 +47,7 @@ class Tracker:
         self.recent = np.full((RECALL, len(names)), np.nan)
         self.own = np.full((WINDOW, len(names)), np.nan)
         self.biases: dict[int, Bias] = {}
-        self.blamed: str | None = None
+        self.blamed: list[str] = []
         self.learned = normal
         self.expect(np.zeros(len(names)))
 
@@ -97,7 +106,7 @@ class Tracker:
             **{name: save_arrays(part) for name, part in self._parts().items()},
             **{name: array.copy() for name, array in self._arrays().items()},
             "biases": [list(astuple(bias)) for bias in self.biases.values()],
-            "blamed": self.blamed,
+            "blamed": [*self.blamed],
         }
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -106,7 +115,7 @@ class Tracker:
         for name, array in self._arrays().items():
             np.copyto(array, snapshot[name])
         self.biases = {fields[0]: Bias(*fields) for fields in snapshot["biases"]}
-        self.blamed = snapshot["blamed"]
+        self.blamed = [*snapshot["blamed"]]
 
     def _parts(self) -> Snapshot:
         return {"memory": self.memory, "averages": self.judge.averages, "steps": self.judge.steps}
@@ -144,7 +153,7 @@ class Tracker:
         latch = self.judge.latch[0]
         latch["due"] = False
         if not latch["active"]:
-            self.blamed = None
+            self.blamed = []
             self._doubt(())
             findings.append(Finding(row, "", active=False))
             return
@@ -154,8 +163,9 @@ class Tracker:
             latch["hold"] = min(2 * latch["hold"], WINDOW // 2) if back else HOLD
         finding = describe(row, self.names, self.judge.averages, self.own)
         self._doubt(finding.signals)
-        if self.blamed not in finding.signals:
-            self.blamed = finding.target
+        news = [name for name in finding.signals if name not in self.blamed]
+        if news or self.blamed[0] not in finding.signals:
+            self.blamed = list(dict.fromkeys([*finding.signals, *self.blamed]))
             findings.append(finding)
 
     def _doubt(self, signals: Sequence[str]) -> None:
@@ -182,10 +192,14 @@ class Tracker:
             return None
         if self._repairs(step):
             return step if step.clean else None
-        large = abs(step.size) >= max(self.least[step.signal], 1.5 * self.grid[step.signal])
-        plain = abs(step.size) >= PLAIN * self.normal.scale[step.signal]
-        proven = plain or step.ratio > PROOF * self.step_limit[step.lag, step.signal]
-        return step if large and proven and step.clean and step.explains_all(self.limits) else None
+        j, size = step.signal, abs(step.size)
+        large = size >= max(self.least[j], 1.5 * self.grid[j])
+        plain = size >= PLAIN * self.normal.scale[j]
+        proven = large and (plain or step.ratio > PROOF * self.step_limit[step.lag, j])
+        if proven and step.clean and could_be_a_bias(step, self.normal, self.recent):
+            allowed = 0.0 if self.normal.follow[j] else 0.2
+            return step if step.explains_all(self.limits, allowed) else None
+        return None
 
     def _repairs(self, step: Step) -> bool:
         bias = self.biases.get(step.signal)

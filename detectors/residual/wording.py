@@ -25,7 +25,9 @@ def describe(row: int, names: Sequence[str], averages: Averages, own: Array) -> 
     weight = (square + 1e-9) * (scores[span] >= min(1.0, 0.5 * scores[span].max()))
     weight[np.isnan(own).all(axis=0)] = -1.0
     first, *rest = np.argsort(-weight, kind="stable")[:MOST_NAMED]
-    others = [names[j] for j in rest if weight[j] > 0.3 * weight[first]]
+    others = [
+        names[j] for j in rest if weight[j] > (0 if scores[span, j] > 1 else 0.3) * weight[first]
+    ]
     if span > 0 and mean[first] ** 2 < 0.3 * square[first]:
         kind, what = "variance", "varies more than it should"
     else:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from detectors.identification import find_relations, identify, learn
+from detectors.identification import identify, learn
 from detectors.kernel import Array, floats
 from schemas.base import suggestion
 from schemas.channel import Channel, Signal
@@ -108,7 +108,7 @@ def _fit(channel: Channel, records: list[Array], rate: float | None, *, keep_dea
     records, warnings = _within_limits(records, channel.period)
     found = survey(channel, records)
     interval = max(channel.false_alarm_interval / channel.period, 10.0)
-    learned, calibration = learn(
+    outcome = learn(
         found.records,
         found.names,
         inputs=found.inputs,
@@ -116,8 +116,8 @@ def _fit(channel: Channel, records: list[Array], rate: float | None, *, keep_dea
         rate=rate,
         deadband=channel.alarms.deadband,
     )
-    relations = find_relations(found.records, found.inputs)
-    notes = column_notes(channel, found, learned, relations)
+    learned, calibration, relations, _ = outcome
+    notes = column_notes(channel, found, outcome)
     if rate is not None:
         seconds = writing.digits(min(calibration.interval * channel.period, 1e15), 3)
         channel = channel.model_copy(update={"false_alarm_interval": seconds})

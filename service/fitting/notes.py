@@ -1,6 +1,8 @@
 """Tells the user what was done with each column, and how far the result can be trusted."""
 
-from detectors.identification import Relation
+import numpy as np
+
+from detectors.identification import Outcome
 from detectors.residual import Learned
 from schemas.channel import Channel
 from service.fitting.survey import Survey
@@ -13,14 +15,13 @@ def duration_text(seconds: float) -> str:
     return f"{float(f'{seconds / length:.3g}'):g} {unit}"
 
 
-def column_notes(
-    channel: Channel, found: Survey, learned: Learned, relations: list[Relation]
-) -> dict[str, str]:
-    tied = {found.names[r.signal]: [found.names[j] for j in r.terms] for r in relations}
-    drifting = {name for name, g in zip(learned.names, learned.normal.follow, strict=True) if g}
+def column_notes(channel: Channel, found: Survey, outcome: Outcome) -> dict[str, str]:
+    names = np.array(found.names, dtype=object)
+    tied = {names[r.signal]: names[[*r.terms]] for r in outcome.relations}
+    followed, drifting = names[outcome.learned.normal.follow > 0], names[outcome.drifting]
     notes = {}
     for name in [*channel.outputs, *channel.inputs]:
-        remarks = [*found.remarks[name]]
+        remarks = ["drifting"] * (name in drifting) + found.remarks[name]
         if channel.signal(name).on_change:
             remarks.append("sent on change")
         if name in tied:
@@ -31,9 +32,8 @@ def column_notes(
             role = "input"
         elif name in found.constant:
             role = "watched for any move"
-        elif name in drifting:
-            role = "watched for steps and broken relations, not for its level"
-            remarks.insert(0, "drifting")
+        elif name in followed:
+            role = "watched for changes, not for its level"
         else:
             role = "watched"
         notes[name] = "; ".join([role, ", ".join(remarks)] if remarks else [role])

@@ -90,7 +90,8 @@ def _equation(relation: Relation, names: list[str], centre: Array) -> str:
         terms.append(f"{'-' if coefficient < 0 else '+'} {factor}{names[j]}")
     if constant := near(constant, 100 * relation.limit):
         terms.append(f"{'-' if constant < 0 else '+'} {abs(constant):.15g}")
-    return f"{names[relation.signal]} = {' '.join(terms).removeprefix('+ ')}"
+    right = " ".join(terms).removeprefix("+ ")
+    return f"{names[relation.signal]} = {right if right[0] != '-' else '-' + right[2:]}"
 
 
 def _varying(learned: Learned, j: int) -> Varying:
