@@ -46,8 +46,7 @@ class _Demo:
         """The wall time at which the plants had the age of zero."""
 
     async def accompany(self, url: str, services: Services) -> None:
-        for plant in self.simulation.plants.values():
-            await _create_afresh(services, plant.channel)
+        await _create_afresh(services, [plant.channel for plant in self.simulation.plants.values()])
         head = await services.feed.head(services.store.all_partitions())
         print(_WELCOME.format(url=url), flush=True)
         await asyncio.gather(self._send_samples(services), self._show_alarms(services, head))
@@ -106,18 +105,20 @@ class _Demo:
         self._show(Event(type=f"demo.{what}", channel=fault.channel, t=t, message=message))
 
 
-async def _create_afresh(services: Services, channel: Channel) -> None:
+async def _create_afresh(services: Services, channels: list[Channel]) -> None:
     """The plants start anew with each run, so what an earlier run knew of them must go."""
     action = Action(by="faultwatch demo", at=time.time())
-    if outline := await services.catalog.find(channel.id):
-        if outline.description != channel.description:
+    for channel in channels:
+        earlier = await services.catalog.find(channel.id)
+        if earlier and earlier.description != channel.description:
             raise SetupError(
                 f"the data folder has a channel {channel.id!r} that is not the demo's; "
                 "give another --data-dir"
             )
+    for channel in channels:
         await services.catalog.delete(channel.id, action)
-    try:
-        await services.define(channel, action)
-    except HTTPException as error:
-        raise SetupError(f"channel {channel.id!r}: {error.detail}") from None
+        try:
+            await services.define(channel, action)
+        except HTTPException as error:
+            raise SetupError(f"channel {channel.id!r}: {error.detail}") from None
     await services.catalog.refresh()

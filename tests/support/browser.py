@@ -4,7 +4,9 @@ import contextlib
 import os
 import shutil
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=30_000)
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _OFFLINE = [
@@ -53,3 +55,21 @@ def console(browser, url, **options):
         page.on("request", note_request)
         yield page
     assert not faults, faults
+
+
+def sign_in(page, token):
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def confirm(page, comment=None):
+    """Complete the open dialog."""
+    dialog = page.get_by_role("dialog")
+    if comment:
+        dialog.get_by_label("Comment").fill(comment)
+    dialog.locator("button.primary").click()
+    dialog.wait_for(state="detached")

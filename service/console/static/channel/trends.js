@@ -15,7 +15,7 @@ const TRACE_PARTS = ["state", "state_std", "value", "measured", "quality", "inno
 const LEGEND = [
   ["measured", "measured"],
   ["corrected", "corrected or estimated"],
-  ["alarm", "in alarm"],
+  ["in-alarm", "in alarm"],
   ["onset", "onset"],
   ["band", "± 2σ"],
 ];
