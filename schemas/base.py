@@ -17,6 +17,8 @@ from pydantic import (
 
 EARLIEST_TIME = -62_135_596_800.0  # year 1
 LATEST_TIME = 253_402_300_799.0  # year 9999
+CALENDAR_FROM = 1e8
+"""A smaller time is taken to count from the start of a run, not from 1970."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SECONDS_IN = {"ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}

@@ -48,10 +48,12 @@ def replay(
         declared = read_channel(channel)
         table = load_table(data, reading, declared.columns)
         # Only now, so that a mistake in either file is reported without waiting for numba.
+        from service.compiling import compiling_if_needed
         from service.files.replay import Replay
 
         run = Replay(declared)
-        _run(run, table, as_json, trace, report, source=data.name)
+        with compiling_if_needed(lambda notice: say(f"Note: {notice}")):
+            _run(run, table, as_json, trace, report, source=data.name)
         for warning in run.warnings(table):
             say(f"Warning: {warning}")
         summary = "\n".join(f"{name:<7} {text}" for name, text in run.summary(table).items())

@@ -1,10 +1,7 @@
 """Times, counts and events in words, for the terminal and the report."""
 
-from schemas.base import iso_time
+from schemas.base import CALENDAR_FROM, iso_time
 from schemas.event import Event, Jump
-
-CALENDAR_FROM = 1e8
-"""A smaller time is taken to count from the start of a run, not from 1970."""
 
 
 def moment_text(t: float) -> str:

@@ -143,10 +143,7 @@ class Pipeline:
                 if self.plan.coarse:
                     innovations[:, self.plan.coarse] = np.nan
         for name, watcher in self._watchers.items():
-            if watcher.reads == "values and innovations":
-                fed = np.concatenate((y, innovations), axis=1)
-            else:
-                fed = y if watcher.reads == "values" else innovations
+            fed = watcher.fed(y, innovations)
             statistic, score, findings, correction = watcher.detector.process(fed, u)
             tracing.write_report(trace, column, statistic, score)
             column += 2

@@ -8,6 +8,7 @@ import socket
 import time
 
 from service.apart import Apart
+from service.compiling import warm_up
 from service.loop import run_until_signalled
 from service.settings import Settings, SetupError
 from service.store import Store, StoreUnavailable
@@ -17,7 +18,6 @@ from service.worker.keeper import Keeper
 from service.worker.lessons import Lessons
 from service.worker.partition import Partition
 from service.worker.saving import Saving
-from service.worker.warm_up import warm_up
 from service.worker.webhooks import Webhooks
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ _SECONDS_TO_HAND_OVER = 15
 def run_worker(settings: Settings) -> None:
     """Work until SIGINT or SIGTERM, then hand the partitions over."""
     store = Store(settings)
-    warm_up()
+    warm_up(log.info)
 
     async def main() -> None:
         await Worker(store).run()

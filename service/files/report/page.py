@@ -13,12 +13,13 @@ import numpy as np
 import orjson
 
 from schemas.alarm import Alarm
+from schemas.base import CALENDAR_FROM
 from service.files.names import unit_in
 from service.files.numbers import Array
 from service.files.replay import Replay
 from service.files.report.curves import Curves
 from service.files.table import Table
-from service.files.wording import CALENDAR_FROM, duration_text, moment_text
+from service.files.wording import duration_text, moment_text
 
 _HERE = Path(__file__).parent
 _FEW = 20

@@ -52,7 +52,7 @@ class Condition(BaseModel):
             detector=detector,
             kind=finding.kind,
             target=finding.target,
-            message=describe(finding, channel, t, onset),
+            message=describe(finding, channel, onset),
             t=t,
             onset=onset,
             size={name: size / seconds for name, size in finding.size.items()},

@@ -3,20 +3,25 @@
 import math
 
 from detectors.contract import Finding, Suspect
-from schemas.base import iso_time
+from schemas.base import CALENDAR_FROM, iso_time
 from schemas.channel import Channel
 
-_HALF_A_DAY = 43_200
+_DAY = 86_400
 
 
-def describe(finding: Finding, channel: Channel, t: float, onset: float | None) -> str:
+def describe(finding: Finding, channel: Channel, onset: float | None) -> str:
     message = _what(finding, channel)
     if message == finding.detail and onset is None:
         return message
     if onset is not None:
         day, clock = iso_time(round(onset))[:19].split("T")
         word = "at" if finding.kind in ("state_jump", "spike") else "since"
-        message += f" {word} {day + ' ' if t - onset > _HALF_A_DAY else ''}{clock} UTC"
+        # A small time counts from the start of a run, and has no date.
+        if abs(onset) >= CALENDAR_FROM:
+            message += f" {word} {clock} UTC on {day}"
+        else:
+            days = int(onset // _DAY)
+            message += f" {word} {clock}" + (f" on day {days + 1}" if days else "")
     # Whether one sensor's fault is a bias or a drift makes no difference to an operator.
     others: dict[str | None, str] = {}
     for other in finding.alternatives:

@@ -61,6 +61,9 @@ class Aligner:
         self._counts[:] = other._counts
 
     def take(self, t: Array, values: Array, *, flush: bool = False) -> list[Stretch | ClockReset]:
+        if t.ndim != 1 or values.shape != (len(t), len(self._grid.awaited)):
+            wanted, got = f"(rows, {len(self._grid.awaited)})", f"{t.shape} and {values.shape}"
+            raise ValueError(f"t, values: expected shapes (rows,) and {wanted}, got {got}")
         pieces: list[Stretch | ClockReset] = []
         sample, samples = 0, len(t)
         while True:

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from detectors.contract import Detector
+from detectors.kernel import Array
 from detectors.model import StateSpace
 from schemas.channel import Channel
 
@@ -27,6 +30,11 @@ class Watcher:
     """Values are compensated. Innovations are each divided by their predicted deviation."""
     statistic: str = "statistic"
     """The name of its column in the trace, after the detector's own."""
+
+    def fed(self, values: Array, innovations: Array) -> Array:
+        if self.reads == "values and innovations":
+            return np.concatenate((values, innovations), axis=1)
+        return values if self.reads == "values" else innovations
 
 
 @dataclass(frozen=True)

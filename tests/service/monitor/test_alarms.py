@@ -90,7 +90,7 @@ def test_detectors_that_see_one_fault_add_evidence_and_sharpen_the_diagnosis():
     book.note("parity", Finding(0, "", active=False))
 
     first, second = book.alarms()
-    assert first.message == "y2 reads about 2.3 too low since 00:00:00 UTC"
+    assert first.message == "y2 reads about 2.3 too low since 00:00:00"
     assert [(e.detector, e.active) for e in first.evidence] == [("parity", False), ("glr", True)]
     assert (first.active, second.target) == (True, "y3")
 
