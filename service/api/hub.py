@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import AsyncGenerator
 
 from service.store import Store, StoreUnavailable
-from service.store.cursor import Cursor
+from service.store.cursor import Cursor, Mark
 from service.store.feed import Feed, Selection, Stored
 
 _QUEUE = 1000
@@ -79,7 +79,7 @@ class Hub:
             self._place = Cursor(head.epoch, dict(head.seen))
             self._task = asyncio.create_task(self._run())
         task, deadline = self._task, time.monotonic() + _CHECK_SECONDS
-        while any(self._place.seen.get(p, 0) < newest for p, newest in head.seen.items()):
+        while any(self._place.seen[p].number < newest.number for p, newest in head.seen.items()):
             await asyncio.sleep(0.002)
             if self._task is not task or time.monotonic() > deadline:
                 self.stop()
@@ -91,7 +91,7 @@ class Hub:
         """Stop if the store has been emptied or has gone back in time. Returns its head."""
         before = dict(self._place.seen)
         head = await self._feed.head(self._store.all_partitions())
-        went_back = any(newest < before.get(p, 0) for p, newest in head.seen.items())
+        went_back = any(head.seen.get(p, mark).number < mark.number for p, mark in before.items())
         if went_back or head.epoch != self._place.epoch:
             self.stop()
             self._place = Cursor(head.epoch, {})
@@ -100,10 +100,11 @@ class Hub:
     async def _run(self) -> None:
         readers = [asyncio.create_task(self._follow(p)) for p in self._place.seen]
         try:
-            while not (
-                await asyncio.wait(readers, timeout=_CHECK_SECONDS, return_when="FIRST_COMPLETED")
-            )[0]:
-                if not self.connections:
+            while True:
+                ended, _ = await asyncio.wait(
+                    readers, timeout=_CHECK_SECONDS, return_when=asyncio.FIRST_COMPLETED
+                )
+                if ended or not self._listeners:
                     break
                 await self._check()
         except StoreUnavailable:
@@ -119,11 +120,16 @@ class Hub:
         place = self._place
         while True:
             try:
-                events = await self._feed.follow(partition, place.seen[partition], _READ_SECONDS)
+                events = await self._feed.follow(
+                    partition, place.seen[partition].number, _READ_SECONDS
+                )
             except StoreUnavailable:
                 return
             for event in events:
-                if place is not self._place or event.number != place.seen[partition] + 1:
+                if (
+                    place is not self._place
+                    or event.mark.number != place.seen[partition].number + 1
+                ):
                     return
                 self._tell(event)
 
@@ -132,7 +138,7 @@ class Hub:
         for listener in audience:
             if len(listener.queue) >= _QUEUE:
                 self._let_go(listener)
-        self._place.seen[event.partition] = event.number
+        self._place.seen[event.partition] = event.mark
         texts: dict[tuple[int, ...], str] = {}
         for listener in audience:
             if not listener.resume:
@@ -147,4 +153,4 @@ class Hub:
         listener.stirred.set()
 
     def _place_in(self, partitions: tuple[int, ...]) -> Cursor:
-        return Cursor(self._place.epoch, {p: self._place.seen.get(p, 0) for p in partitions})
+        return Cursor(self._place.epoch, {p: self._place.seen.get(p, Mark(0)) for p in partitions})

@@ -13,6 +13,7 @@ from schemas.command import Command
 from schemas.event import Event
 from schemas.overview import Attention, JournalEntry
 from service.settings import Settings
+from service.store.cursor import Mark
 from service.store.entries import Position, id_of, order_fields
 from service.store.keys import Keys
 from service.store.link import Argument
@@ -26,8 +27,9 @@ _EXCERPT = 500
 
 
 class Commit:
-    def __init__(self, keys: Keys, settings: Settings, last_event: int, channels: int) -> None:
-        self.last_event = last_event
+    def __init__(self, keys: Keys, settings: Settings, last_event: Mark, channels: int) -> None:
+        self.last_event, self._stamp = last_event
+        self._published = False
         self.pack_bytes = 0
         self.counters: Counter[str] = Counter()
         self.history_rows = settings.history_rows
@@ -46,10 +48,11 @@ class Commit:
         return bool(self._words or self._fields)
 
     def publish(self, event: Event) -> None:
-        self.last_event += 1
+        self.last_event, self._published = self.last_event + 1, True
+        number = f"{self.last_event}-{self._stamp}"
         text = event.model_dump_json()
         self._write(
-            *("XADD", self._keys.events, "MAXLEN", self._settings.events_kept, self.last_event),
+            *("XADD", self._keys.events, "MAXLEN", self._settings.events_kept, number),
             *("at", self._now, "channel", event.channel, "type", event.type, "event", text),
         )
         self.counters[f"events:{event.type}"] += 1
@@ -113,8 +116,8 @@ class Commit:
 
     def advance(self, position: Position, needed_from: Position) -> None:
         """Entries before `needed_from` are in every snapshot that they concern."""
-        progress = "position", id_of(position), "events", self.last_event
-        self._write("HSET", self._keys.progress, *progress)
+        newest = ("events", self.last_event, "stamp", self._stamp) if self._published else ()
+        self._write("HSET", self._keys.progress, "position", id_of(position), *newest)
         self._write("XTRIM", self._keys.samples, "MINID", id_of(needed_from))
 
     def words(self) -> list[Argument]:

@@ -1,22 +1,33 @@
-"""A place in the feed: how many events of each partition lie behind it."""
+"""A place in the feed: the last event of each partition that lies behind it."""
 
 import base64
 import binascii
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+STAMPS = 2**14
+
 _VERSION = 1
 _EPOCH_BYTES = 3
+
+
+class Mark(NamedTuple):
+    """An event of a partition."""
+
+    number: int
+    stamp: int = 0
+    """Drawn anew by each owner of the partition; 0 if not known. After a failover that loses
+    events their numbers are used again, but with another stamp."""
 
 
 class Cursor(NamedTuple):
     epoch: bytes
     """Of the store that counted the events."""
-    seen: dict[int, int]
+    seen: dict[int, Mark]
     """By partition; one that is left out has none."""
 
     def encode(self) -> str:
-        numbers = (n for pair in sorted(self.seen.items()) if pair[1] for n in pair)
+        numbers = (n for p, mark in sorted(self.seen.items()) if mark.number for n in (p, *mark))
         raw = bytes([_VERSION, *bytes.fromhex(self.epoch.decode()), *_to_varints(numbers)])
         return base64.urlsafe_b64encode(raw).decode().rstrip("=")
 
@@ -25,7 +36,8 @@ class Cursor(NamedTuple):
         try:
             raw = base64.urlsafe_b64decode(text + "==")
             numbers = list(_from_varints(raw[1 + _EPOCH_BYTES :]))
-            seen = dict(zip(numbers[::2], numbers[1::2], strict=True))
+            triples = zip(numbers[::3], numbers[1::3], numbers[2::3], strict=True)
+            seen = {p: Mark(number, stamp) for p, number, stamp in triples}
             cursor = cls(raw[1 : 1 + _EPOCH_BYTES].hex().encode(), seen)
             sound = len(raw) > _EPOCH_BYTES and max(numbers, default=0) < 2**53
             if sound and cursor.encode() == text:

@@ -1,10 +1,12 @@
 """A partition as its worker sees it: what was saved, what has arrived, and fenced commits."""
 
 import asyncio
+import secrets
 import time
 from typing import Any, NamedTuple
 
 from service.store.commit import Commit
+from service.store.cursor import STAMPS, Mark
 from service.store.entries import START, Position, id_of, position_of
 from service.store.keys import keys_of
 from service.store.leases import Lease
@@ -34,6 +36,7 @@ class Ledger:
         self._lease = lease
         self._commits = 0
         self._last_event = 0
+        self._stamp = 1 + secrets.randbelow(STAMPS - 1)
         self._published = asyncio.Event()
 
     async def open(self) -> None:
@@ -73,7 +76,9 @@ class Ledger:
     def begin(self, channels: int) -> Commit:
         """`channels` is the partition's number, from which that of all is estimated."""
         everywhere = channels * self._store.partitions
-        return Commit(self.keys, self._store.settings, self._last_event, everywhere)
+        return Commit(
+            self.keys, self._store.settings, Mark(self._last_event, self._stamp), everywhere
+        )
 
     async def commit(self, commit: Commit, position: Position, needed_from: Position) -> None:
         commit.advance(position, needed_from)

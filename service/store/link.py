@@ -98,6 +98,8 @@ class Link:
         self, calls: Sequence[Call], *, durable: bool = False, block: float = 0
     ) -> list[Any]:
         """Like `run_all`, but a call that fails has a StoreUnavailable as its reply."""
+        if not calls:
+            return []
         try:
             await self._map_slots()
         except StoreUnavailable as error:

@@ -11,7 +11,7 @@ import orjson
 
 from service.settings import Webhook
 from service.store import Store, StoreUnavailable
-from service.store.cursor import Cursor
+from service.store.cursor import Cursor, Mark
 from service.store.feed import Feed, Selection
 from service.store.ledger import Ledger
 
@@ -53,12 +53,14 @@ class Webhooks:
         selection = Selection(frozenset(hook.channels), tuple(hook.types))
         while True:
             newest = await ledger.event_after(mark)
-            after, head = (Cursor(self._store.epoch, {ledger.partition: n}) for n in (mark, newest))
+            after, head = (
+                Cursor(self._store.epoch, {ledger.partition: Mark(n)}) for n in (mark, newest)
+            )
             try:
                 page = await Feed(self._store).read(selection, after, head, _EVENTS_A_MARK)
                 for event in page.events:
                     await self._deliver(hook, event)
-                mark = page.cursor.seen[ledger.partition]
+                mark = page.cursor.seen[ledger.partition].number
                 await ledger.mark_delivered(hook.name, mark)
             except StoreUnavailable:
                 await asyncio.sleep(1)

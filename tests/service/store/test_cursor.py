@@ -3,12 +3,12 @@ import re
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.store.cursor import Cursor
+from service.store.cursor import STAMPS, Cursor, Mark
+
+MARKS = st.builds(Mark, st.integers(1, 2**52), st.integers(0, STAMPS - 1))
 
 
-@given(
-    st.dictionaries(st.integers(0, 1023), st.integers(1, 2**52)), st.binary(min_size=3, max_size=3)
-)
+@given(st.dictionaries(st.integers(0, 1023), MARKS), st.binary(min_size=3, max_size=3))
 def test_a_cursor_survives_a_url(seen, epoch):
     cursor = Cursor(epoch.hex().encode(), seen)
     assert re.fullmatch(r"A[\w-]+", cursor.encode())

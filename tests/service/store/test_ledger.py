@@ -1,4 +1,5 @@
 import asyncio
+import json
 
 import pytest
 
@@ -77,5 +78,31 @@ def test_a_write_that_no_replica_confirms_is_not_called_stored(settings):
         async with Store(settings.model_copy(update={"wait_for_replicas": 1})) as store:
             with pytest.raises(StoreUnavailable, match="expected 1 replicas to confirm, got 0"):
                 await store.link.run(command("SET", "key", 1), durable=True)
+
+    asyncio.run(scenario())
+
+
+def test_a_reader_is_told_when_events_that_it_saw_were_replaced(settings):
+    async def scenario():
+        async with Store(settings) as store:
+            feed, (lease,) = Feed(store), await Leases(store, "worker").take([0])
+
+            async def types_after(cursor):
+                page = await feed.read(Selection(), cursor, await feed.head([0]), 100)
+                return [json.loads(event)["type"] for event in page.events], page.cursor
+
+            ledger = await opened(store, lease)
+            await publish(ledger)
+            _, cursor = await types_after(None)
+            await publish(await opened(store, lease))
+            assert (await types_after(cursor))[0] == ["test"]
+
+            await store.link.run(command("DEL", ledger.keys.events))
+            await store.link.run(command("HDEL", ledger.keys.progress, "events"))
+            successor = await opened(store, lease)
+            for expected in (["feed.gap"], ["feed.gap", "test"]):
+                await publish(successor)
+                types, resumed = await types_after(cursor)
+                assert (types, (await types_after(resumed))[0]) == (expected, [])
 
     asyncio.run(scenario())
