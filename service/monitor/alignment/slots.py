@@ -47,17 +47,18 @@ def align(
     gaps, and whether the clock went back.
     """
     s = grid.status[0]
-    s["written"], s["plain"] = 0, True
     room = len(out.t) - len(grid.open_t) - SHORT_GAP - 1
-    sample = start
-    while sample < len(t) and s["written"] < room:
-        if not _take(grid, s, t[sample], values[sample], out):
-            _start_again(grid, s, t[sample], out)
-            return sample, s["written"], s["plain"], True
-        sample += 1
-    if flush:
+    sample, went_back = start, False
+    while sample < len(t) and s["written"] < room and not went_back:
+        went_back = not _take(grid, s, t[sample], values[sample], out)
+        sample += not went_back
+    if flush or went_back:
         _close(grid, s, s["open"], out)
-    return sample, s["written"], s["plain"], False
+    if went_back:
+        _start_again(s, t[sample])
+    written, plain = s["written"], s["plain"]
+    s["written"], s["plain"] = 0, True
+    return sample, written, plain, went_back
 
 
 @step
@@ -173,8 +174,7 @@ def _write(grid: Grid, s: Any, place: int, out: Rows) -> None:
 
 
 @step
-def _start_again(grid: Grid, s: Any, t: float, out: Rows) -> None:
-    _close(grid, s, s["open"], out)
+def _start_again(s: Any, t: float) -> None:
     s["head"], s["empty"], s["phase_samples"] = t, SHORT_GAP + 1.0, 0
     s["missed_slots"] -= s["empty"]  # the break is there to restart the detectors, and is no gap
     s["clock_resets"] += 1

@@ -103,6 +103,7 @@ def test_mistakes_get_a_plain_message(replay, flags, data, message):
     assert message in result.stderr
 
 
+@pytest.mark.browser
 def test_the_report_draws_offline_and_keeps_names_as_text(replay, tmp_path):
     assert replay("--report", "report.html").exit_code == 0
     problems, requests = [], []

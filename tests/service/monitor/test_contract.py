@@ -78,10 +78,11 @@ def outcome(case, cuts=(), snapshots=()):
         results.append(monitor.process(t[start:stop], values[start:stop]))
         if stop in snapshots:
             monitor = Monitor.restore(monitor.snapshot())
+    state = monitor.snapshot()
     results.append(monitor.apply(Flush()))
     events = [event.model_dump_json() for result in results for event in result.events]
     rows = [row[~np.isnan(row)].tobytes() for result in results for row in result.trace]
-    return events, rows, monitor.snapshot()
+    return events, rows, state
 
 
 places = st.lists(st.integers(1, ROWS - 1), max_size=12).map(tuple)

@@ -1,0 +1,1 @@
+"""The speed of the engine beside its peers, and then of the service."""
