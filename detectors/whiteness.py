@@ -66,6 +66,12 @@ class Whiteness(LatchedDetector):
         self._windows = _Windows(scalars.repeat(m), np.zeros((m, window)), np.zeros((m, lags + 1)))
         self.latch = new_latch(deadband, _hold(window))
 
+    def process(self, y: Array, u: Array) -> Report:
+        y, m = floats(y), len(self._outputs)
+        if y.shape[1:] not in ((m,), (2 * m,)):
+            raise ValueError(f"y: expected {m} or {2 * m} columns, got shape {y.shape}")
+        return super().process(y, u)
+
     def skip(self, slots: int) -> None:
         scalars, window = self._windows.scalars, self._windows.ring.shape[1]
         scalars["absent"] += min(slots, window + 1)
@@ -80,11 +86,8 @@ class Whiteness(LatchedDetector):
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        m = len(self._outputs)
-        if y.shape[1] not in (m, 2 * m):
-            raise ValueError(f"y: expected {m} or {2 * m} columns, got {y.shape[1]}")
         results = report.statistic, report.score
-        return _scan(self._windows, self.latch, self._threshold, floats(y), start, *results)
+        return _scan(self._windows, self.latch, self._threshold, y, start, *results)
 
     def _diagnose(self, row: int) -> Finding:
         scalars, ring, products = self._windows

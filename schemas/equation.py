@@ -85,7 +85,7 @@ class _Reader:
                     raise ValueError("expected no division by zero")
                 product /= divisor
             ends = not self.rest or self.rest[0] in "+-−="
-            if not self.take("*×·") and (ends or place):
+            if not self.take("*×·") and (ends or place or self._number_ahead()):
                 return place, product
 
     def _name_ahead(self) -> str | None:
@@ -93,6 +93,9 @@ class _Reader:
             if self.rest.startswith(name) and _AFTER_A_NAME.match(self.rest, len(name)):
                 return name
         return None
+
+    def _number_ahead(self) -> bool:
+        return bool(_NUMBER.match(self.rest)) and not self._name_ahead()
 
     def _number(self) -> float:
         if match := _NUMBER.match(self.rest):

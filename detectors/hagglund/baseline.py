@@ -6,17 +6,17 @@ widens it. A shift of 0.1 makes false alarms ten times as common, so the thresho
 
 import math
 
-from detectors.kernel import Record, kernel
+from detectors.kernel import Record, step
 
 ADAPT_EVERY = 8
-_TRUST_IN_THEORY = 2000 // ADAPT_EVERY
-_MEMORY = 500_000 // ADAPT_EVERY
+_TRUST_IN_THEORY, _MEMORY = 40.0, 10_000.0
+"""In memories of r(t)."""
 _FAULTY = 3.3
 """Deviations above its mean at which r(t) is no longer taken as healthy."""
 _HIGHEST = 0.9
 
 
-@kernel
+@step
 def adapt_threshold(constants: Record, scalars: Record, j: int) -> None:
     c, fit = constants[0], scalars[j]
     sigma = math.sqrt((1.0 - c["gamma2"]) / (1.0 + c["gamma2"]))  # (3.6)
@@ -24,7 +24,8 @@ def adapt_threshold(constants: Record, scalars: Record, j: int) -> None:
     if deviation > _FAULTY * math.sqrt(fit["usual_spread"]):
         return
     fit["looks"] += 1
-    rate = 1.0 / min(fit["looks"] + _TRUST_IN_THEORY, _MEMORY)
+    look = ADAPT_EVERY * (1.0 - c["gamma2"])
+    rate = look / min(fit["looks"] * look + _TRUST_IN_THEORY, _MEMORY)
     fit["usual_r"] += rate * deviation * sigma
     fit["usual_spread"] += rate * (deviation * deviation - fit["usual_spread"])
     threshold = fit["usual_r"] + math.sqrt(fit["usual_spread"]) * c["threshold"]

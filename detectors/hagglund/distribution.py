@@ -11,8 +11,6 @@ from detectors.kernel import Array
 
 _CELLS_PER_STEP = 16
 _LOWEST_THRESHOLD = 0.01
-_ESTIMATED_NOISE = 1.4
-"""vᵀv crosses about this much more often for not knowing the noise level exactly."""
 
 
 class _Recursion:
@@ -81,7 +79,6 @@ def r_threshold(interval: float, gamma: float, outputs: int = 1, deadband: float
     return max(level, _LOWEST_THRESHOLD)
 
 
-def drift_threshold(interval: float, gamma1: float, outputs: int = 1) -> float:
-    """The threshold for vᵀv over its mean. With one parameter v is a Gaussian AR(1) process;
-    with more, the same mean is spread over several directions and crossings are rarer."""
-    return crossing_level(1 / (_ESTIMATED_NOISE * interval * outputs), decay=1 - gamma1) ** 2
+def drift_threshold(interval: float, gamma1: float, parameters: int, outputs: int = 1) -> float:
+    """The threshold for the robust vᵀv, whose v is nearly a Gaussian AR(1) process."""
+    return crossing_level(1 / (interval * outputs), 1 - gamma1, parameters) ** 2

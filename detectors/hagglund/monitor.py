@@ -6,13 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from detectors.blocks import checked
 from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
 from detectors.hagglund.diagnosis import describe
 from detectors.hagglund.estimator import DELTA, Fits
 from detectors.hagglund.recursion import Design, History, scan
 from detectors.hagglund.regressors import Arx, new_signals
 from detectors.hagglund.tuning import Projection, Tuning
-from detectors.kernel import Array, floats, record
+from detectors.kernel import Array, record
 from detectors.latch import LatchedDetector, new_latch
 
 _NEVER = 2**62
@@ -78,6 +79,9 @@ class Hagglund(LatchedDetector):
         """P of each output."""
         return self._fits.root @ self._fits.root.mT
 
+    def process(self, y: Array, u: Array) -> Report:
+        return super().process(*checked(y, u, self._widths))
+
     def skip(self, slots: int) -> None:
         if slots <= 0:
             return
@@ -100,10 +104,8 @@ class Hagglund(LatchedDetector):
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        if (y.shape[1], u.shape[1]) != self._widths or len(u) != len(y):
-            raise ValueError(f"y, u: expected {self._widths} columns, got {y.shape}, {u.shape}")
         state = self._design, self._history, self._fits, self.latch
-        return scan(*state, floats(y), floats(u), start, report.statistic, report.score)
+        return scan(*state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         scalars = self._fits.scalars
@@ -144,6 +146,7 @@ def _design(outputs: int, inputs: int, arx: Arx, tuning: Tuning, innovations: bo
         settle=int(tuning.settle),
         # An ARX model holds for evenly spaced values only.
         steady=0 if innovations or not arx.na else max(arx.na, 2),
+        skips_held=bool(tuning.robust and not innovations),
         boxed=tuning.projection is not None,
         drift=drift,
         adapts=bool(tuning.adapts and not drift),
@@ -164,18 +167,24 @@ def _new_fits(outputs: int, n: int, tuning: Tuning) -> Fits:
         usual_spread=1.0,
         looks=0,
         variance=1.0,
+        usual_variance=1.0,
         spread=0.0,
+        leverage=0.0,
+        taken=0.0,
         mean_vv=0.0,
         errors=0.0,
         squares=0.0,
         count=0,
         climb=0,
-        idle=0,
+        idle=False,
+        still=False,
+        idleness=0.0,
     )
     return Fits(
         scalars=np.repeat(scalars, outputs),
         theta=np.zeros((outputs, n)),
         v=np.zeros((outputs, n)),
+        v_root=np.zeros((outputs if tuning.robust and tuning.statistic == "vv" else 0, n, n)),
         root=np.tile(math.sqrt(tuning.initial_variance) * np.eye(n), (outputs, 1, 1)),
         moments=np.zeros((outputs, 3, n)),
         work=np.zeros((DELTA + 1 + n, 2 * n)),

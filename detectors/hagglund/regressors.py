@@ -63,6 +63,7 @@ def new_signals(count: int, normalised: bool) -> Record:
         gain=0.0 if normalised else 1.0,
         last=math.nan,
         resolution=math.inf,
+        repeats=0.5,
         gap=0,
         usual_gap=1,
         steady=0,
@@ -98,6 +99,15 @@ def push(past: Array, i: int, value: float) -> None:
         past[i, level] += (1.0 - LEVEL_MEMORY) * (past[i, 0] - past[i, level])
     for lag in range(level):
         past[i, lag], value = value, past[i, lag]
+
+
+@step
+def is_held(signals: Record, i: int, value: float) -> bool:
+    """Whether the value only repeats that of a signal that is measured less often than sent."""
+    signal = signals[i]
+    repeats: bool = value == signal["last"]
+    signal["repeats"] += (repeats - signal["repeats"]) / 64
+    return repeats and signal["repeats"] > 0.45
 
 
 @step

@@ -33,7 +33,7 @@ class Tuning:
     gamma2: float = 0.95
     threshold: float = 0.5
     statistic: Literal["r", "vv"] = "r"
-    """r(t), or vᵀv relative to its mean under no fault."""
+    """r(t), or vᵀv relative to its healthy mean; if `robust`, to its whole healthy covariance."""
     increase_above: float | None = None
     """The r₀ above which β(t) increases the gain; at 1 it never does. Left out, the threshold."""
     settle: int = 0

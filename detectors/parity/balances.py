@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.blocks import checked
 from detectors.calibration import chi2_threshold
 from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
 from detectors.kernel import Array, Record, floats, kernel, record, step
@@ -80,6 +81,9 @@ class Balances(LatchedDetector):
         self._state = _State(np.concatenate([_new_record(each) for each in balances]), past)
         self.latch = new_latch(deadband, _HOLD)
 
+    def process(self, y: Array, u: Array) -> Report:
+        return super().process(*checked(y, u, (len(self._outputs), len(self._inputs))))
+
     def skip(self, slots: int) -> None:
         past = self._state.past
         gone = min(slots, len(past))
@@ -94,11 +98,8 @@ class Balances(LatchedDetector):
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        widths = len(self._outputs), len(self._inputs)
-        if (y.shape[1], u.shape[1]) != widths or len(u) != len(y):
-            raise ValueError(f"y, u: expected {widths} columns, got {y.shape}, {u.shape}")
         state = self._terms, self._state, self._threshold, self._warm_up, self.latch
-        return _scan(*state, floats(y), floats(u), start, report.statistic, report.score)
+        return _scan(*state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         state = self._state.balances

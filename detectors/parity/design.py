@@ -35,6 +35,8 @@ class ModelSet:
     """What each output is divided by before relations are compared."""
     failed: Sequence[StateSpace] = ()
     """Plants with the failure to look for (section 4.3)."""
+    failure_weight: float = 1.0
+    """Of all failed plants together, relative to all healthy ones."""
 
     @property
     def shares(self) -> Array:
@@ -75,12 +77,14 @@ class ModelSet:
         typical = model if is_stable(model) else self.models[0]
         return stacked @ stationary_scaling(typical, self.input_sizes)
 
-    def input_errors(self, order: int) -> tuple[Array, list[Array]]:
-        """The mean H, and by how much typical inputs make each model differ from it."""
+    def mean_input_response(self, order: int) -> Array:
         responses = [input_response(model, order) for model in self.models]
-        mean = np.average(responses, axis=0, weights=self.shares)
-        sizes = np.tile(self.input_sizes, order + 1)
-        return mean, [(response - mean) * sizes for response in responses]
+        return np.asarray(np.average(responses, axis=0, weights=self.shares))
+
+    def input_errors(self, models: Sequence[StateSpace], order: int) -> list[Array]:
+        """By how much typical inputs make each model differ from the healthy mean."""
+        mean, sizes = self.mean_input_response(order), np.tile(self.input_sizes, order + 1)
+        return [(input_response(model, order) - mean) * sizes for model in models]
 
 
 class Ranking(NamedTuple):
@@ -114,13 +118,14 @@ def rank_relations(plants: ModelSet, order: int) -> Ranking:
         blocks = [plants.directions(model, order) / units for model in models]
         if isinstance(plants.scaling, str) and plants.scaling == "orthonormal":
             blocks = [_split(block)[0] for block in blocks]
-        return _weighted(blocks, shares)  # (29), (46)
+        parts = [blocks, [error / units for error in plants.input_errors(models, order)]]
+        if plants.noise:
+            parts.append([noise_response(model, order) / units for model in models])  # (64)
+        return np.hstack([_weighted(part, shares) for part in parts])  # (29), (46)
 
     healthy = spread(plants.models, plants.shares)
-    healthy = np.hstack([healthy, _weighted(plants.input_errors(order)[1], plants.shares) / units])
     if plants.failed:
-        # Noise is the same with and without the failure, and cancels.
-        share = plants.shares.sum() / len(plants.failed)
+        share = plants.failure_weight * plants.shares.sum() / len(plants.failed)
         failed = spread(plants.failed, np.full(len(plants.failed), share))
         costs, vectors = np.linalg.eigh(healthy @ healthy.T - failed @ failed.T)  # (75)
         return Ranking((vectors / units).T, costs)
@@ -128,9 +133,6 @@ def rank_relations(plants: ModelSet, order: int) -> Ranking:
     allowed = np.eye(len(units))
     if plants.is_certain:
         allowed = _split(observability(plants.models[0], order) / units)[1]
-    if plants.noise:
-        noise = [noise_response(model, order) / units for model in plants.models]
-        healthy = np.hstack([healthy, _weighted(noise, plants.shares)])  # (64)
     padded = np.hstack([allowed.T @ healthy, np.zeros((allowed.shape[1],) * 2)])
     vectors, sigma, _ = np.linalg.svd(padded, full_matrices=False)
     return Ranking((allowed @ vectors / units).T[::-1], sigma[::-1] ** 2)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.blocks import checked
 from detectors.contract import Finding, Report, Snapshot, Suspect, load_arrays, save_arrays
-from detectors.kernel import Array, Record, floats, kernel, record, step
+from detectors.kernel import Array, Record, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 from detectors.parity.relations import Relations
@@ -57,6 +58,9 @@ class Parity(LatchedDetector):
         self._basis = np.empty((count, count))
         self.latch = new_latch(deadband, relations.hold)
 
+    def process(self, y: Array, u: Array) -> Report:
+        return super().process(*checked(y, u, self._widths))
+
     def skip(self, slots: int) -> None:
         if slots > 0:
             window, width = self._window, sum(self._widths)
@@ -74,10 +78,8 @@ class Parity(LatchedDetector):
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        if (y.shape[1], u.shape[1]) != self._widths or len(u) != len(y):
-            raise ValueError(f"y, u: expected {self._widths} columns, got {y.shape}, {u.shape}")
         state = self._relations.weights, self._threshold, self._window, self._basis, self.latch
-        return _scan(*state, floats(y), floats(u), start, report.statistic, report.score)
+        return _scan(*state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         window, relations = self._window, self._relations
@@ -104,6 +106,8 @@ class Parity(LatchedDetector):
     def _without_missing(self, signatures: Array) -> Array:
         """What is left of each signature in the relations that need no missing value."""
         unknown = self._relations.weights[self._window.missing > 0]
+        if not len(unknown):
+            return signatures
         left = signatures - signatures @ np.linalg.pinv(unknown, rcond=1e-7) @ unknown
         seen = np.linalg.norm(left, axis=1) > 1e-6 * np.linalg.norm(signatures, axis=1)
         return np.asarray(left * seen[:, None])
@@ -114,12 +118,10 @@ class Parity(LatchedDetector):
     def _steps(self, by_sample: Array, onsets: int) -> Iterator[Hypothesis]:
         """An offset of one signal from one of the first `onsets` samples of the window on."""
         tails = np.cumsum(by_sample[::-1], axis=0)[::-1]
-        scale = np.linalg.norm(by_sample, axis=(0, 2))
-        for signal, onset in np.ndindex(by_sample.shape[1], onsets):
-            if np.linalg.norm(tails[onset, signal]) > 1e-8 * scale[signal]:
-                # An actuator that does more than it is told is an input that reads too low.
-                sign = 1.0 if signal < self._widths[0] else -1.0
-                yield Hypothesis(self._suspect(signal), sign * tails[onset, signal][None])
+        seen = np.linalg.norm(tails[:onsets], axis=2) > 1e-8 * np.linalg.norm(tails, axis=(0, 2))
+        tails[:, self._widths[0] :] *= -1  # an actuator's excess is not in its command
+        for signal, onset in np.argwhere(seen.T).tolist():
+            yield Hypothesis(self._suspect(signal), tails[onset, signal][None])
 
     def _jumps(self, lags: int) -> Iterator[Hypothesis]:
         for lag in range(lags):

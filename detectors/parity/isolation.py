@@ -35,15 +35,25 @@ def explanations(
     total = float(residuals @ residuals)
     best: dict[Suspect, Explanation] = {}
     for suspect, signatures in hypotheses:
-        sizes, _, unknowns, _ = np.linalg.lstsq(signatures.T, residuals, rcond=1e-9)
-        left = float(np.sum((residuals - sizes @ signatures) ** 2))
-        merit = -left - _PER_UNKNOWN * int(unknowns)
+        sizes, unknowns = _fit(signatures, residuals)
+        rest = residuals - sizes @ signatures
+        left = float(rest @ rest)
+        merit = -left - _PER_UNKNOWN * unknowns
         fits = unknowns > 0 and left <= max(min(threshold, total / 2), _UNEXPLAINED * total)
         if fits and (suspect not in best or merit > best[suspect].merit):
             size = float(sizes[0]) if len(sizes) == 1 else None
             best[suspect] = Explanation(suspect, merit, size)
     ranked = sorted(best.values(), key=lambda explanation: -round(explanation.merit, 6))
     return [each for each in ranked if each.merit >= ranked[0].merit - _AS_GOOD]
+
+
+def _fit(signatures: Array, residuals: Array) -> tuple[Array, int]:
+    """Least squares: the sizes, and how many of them can be told apart."""
+    if len(signatures) == 1:
+        length = float(signatures[0] @ signatures[0])
+        return signatures @ residuals / (length or 1.0), int(length > 0)
+    sizes, _, rank, _ = np.linalg.lstsq(signatures.T, residuals, rcond=1e-9)
+    return np.asarray(sizes, dtype=np.float64), int(rank)
 
 
 def finding(row: int, found: list[Explanation], what: str, involved: Iterable[str]) -> Finding:

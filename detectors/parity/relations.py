@@ -56,7 +56,7 @@ def choose_relations(plants: ModelSet, order: int, count: int | None = None) -> 
         raise ValueError(f"order: the model has no relation of order {order}; try a higher one")
     if count is not None and count > len(ranking.costs):
         raise ValueError(f"count: expected at most {len(ranking.costs)} at order {order}")
-    H, input_errors = plants.input_errors(order)
+    H, input_errors = plants.mean_input_response(order), plants.input_errors(plants.models, order)
     noises = [noise_response(model, order) for model in plants.models]
     errors = [
         np.hstack([plants.directions(model, order), driven]) * (not plants.is_certain)
@@ -82,7 +82,9 @@ def _worthwhile(plants: ModelSet, ranking: Ranking, errors: list[Array], noise: 
     if plants.failed:
         helpful = ranking.costs < -1e-9 * np.abs(ranking.costs).max()
         if not helpful.any():
-            raise ValueError("failure: no relation is larger with this failure than without")
+            raise ValueError(
+                "failure: no relation grows enough with it; try a higher failure_weight"
+            )
         return np.asarray(G[helpful])
     model_error = np.max([np.linalg.norm(G @ error, axis=1) for error in errors], axis=0)
     relative = model_error / np.linalg.norm(G @ noise, axis=1)

@@ -37,12 +37,12 @@ class HagglundSettings(DetectorSettings):
     """Left out: the innovations are regressed if there is a model, else a general ARX form."""
     forgetting: float = Field(default=0.9998, ge=0.9, le=1)
     """λ"""
-    gamma1: float = Field(default=0.85, ge=0, le=0.995)
-    """Memory of the direction v(t)."""
+    gamma1: float | None = Field(default=None, ge=0, le=0.995)
+    """Memory of the direction v(t). Left out, it follows `gamma2`; with a `threshold`, 0.85."""
     gamma2: float | None = Field(default=None, ge=0.5, le=0.995)
-    """Memory of r(t); left out, 0.95, or more where false alarms must be rare."""
+    """Memory of r(t). Left out, it follows the false-alarm interval; with a `threshold`, 0.95."""
     statistic: Literal["r", "vv"] = "r"
-    """`vv` is vᵀv over its healthy mean: quicker, but it takes a rise in noise for a fault."""
+    """`vv` is vᵀv, normalised to χ²: quicker, but it takes a rise in noise for a fault."""
     threshold: float | None = Field(default=None, ge=1e-6)
     """Overrides the threshold derived from the false-alarm interval."""
     gain_increase: bool = True

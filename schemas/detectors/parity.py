@@ -73,6 +73,8 @@ class ParitySettings(DetectorSettings):
     ranges: list[Range] = Field(default=[], max_length=64)
     failure: list[Variant] = Field(default=[], max_length=32)
     """Models of the plant with one failure, to which the relations are then made sensitive."""
+    failure_weight: Size = 0.02
+    """A relation is used if the failure multiplies its mean square by more than 1 / this."""
     scaling: Literal["stationary", "none", "orthonormal"] | Vector = "stationary"
     """How large the states get: by the model's own noise and inputs, or a size for each."""
     input_scaling: list[Size] | None = None

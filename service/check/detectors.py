@@ -9,12 +9,11 @@ from schemas.detectors.hagglund import HagglundSettings
 from schemas.detectors.health import HealthSettings
 from schemas.detectors.parity import ParitySettings
 from schemas.detectors.whiteness import WhitenessSettings
+from service.check.sight import NINETY_PERCENT
 from service.check.words import number
 from service.files.wording import counted, duration_text
 from service.monitor.builders import glr, hagglund, parity, whiteness
 from service.monitor.builders.base import Context
-
-_NINETY_PERCENT = 1.2816  # deviations
 
 
 def detector_check(name: str, settings: DetectorSettings, context: Context) -> DetectorCheck:
@@ -65,7 +64,7 @@ def _hagglund(settings: HagglundSettings, context: Context) -> tuple[float, str]
     tuning = hagglund.plan_of(settings, context).tuning
     level = number(tuning.threshold)
     if tuning.statistic == "vv":
-        return tuning.threshold, f"Finds a change of dynamics or more noise; threshold {level}."
+        return tuning.threshold, f"Finds a change of dynamics, or more noise; threshold {level}."
     soonest = math.ceil(math.log1p(-tuning.threshold) / math.log(tuning.gamma2))
     return tuning.threshold, (
         f"Finds a lasting change of dynamics, whatever the noise, once over "
@@ -76,7 +75,7 @@ def _hagglund(settings: HagglundSettings, context: Context) -> tuple[float, str]
 
 def _whiteness(settings: WhitenessSettings, context: Context) -> tuple[float, str]:
     threshold = whiteness.threshold_of(settings, context)
-    correlation = (threshold + _NINETY_PERCENT) / math.sqrt(settings.window)
+    correlation = (threshold + NINETY_PERCENT) / math.sqrt(settings.window)
     if correlation >= 1:
         return threshold, "Its window is too short to find anything at this threshold."
     span = duration_text(settings.window * context.channel.period)

@@ -33,22 +33,39 @@ def single_faults(model: StateSpace, listed: tuple[Hypothesis, ...]) -> dict[Sus
     return {Suspect(fault.kind, fault.target): fault for fault in faults}
 
 
-def glr_sights(design: GlrDesign, period: float) -> list[Sight]:
+def glr_sights(design: GlrDesign, period: float, drops_spikes: bool) -> list[Sight]:
     faults = single_faults(design.model, design.hypotheses)
     largest = int(_LARGEST_TABLE / (len(faults) * (1 + 2 * sum(design.model.C.shape))))
     horizon = min(design.window, max(_LONGEST_HORIZON, design.min_lag + 1), max(largest, 1))
     signatures = GlrDesign(design.model, [*faults.values()], window=horizon, threshold=1).signatures
     tests = _Tests(design, horizon)
+    biases = np.array(signatures[: len(design.model.outputs)])[..., 0]
+    spikes = np.diff(biases, axis=1, prepend=0.0)
     sights = []
     for (suspect, fault), signature in zip(faults.items(), signatures, strict=True):
         # The design counts a drift by the sample.
         signature = signature[..., 0] * (period if fault.kind == "sensor_drift" else 1.0)
         own = tests.own(fault)
         sizes = tests.sizes_by_stand_ins(signature) if own is None else tests.sizes(own, signature)
+        sizes = _past_the_spike_gate(sizes, signature, spikes) if drops_spikes else sizes
         sights.append(Sight(suspect, "glr", own is not None, sizes, signature.ravel()))
     note_rivals(sights)
     _note_free_jump(tests, sights)
     return sights
+
+
+def _past_the_spike_gate(sizes: Array, signature: Array, spikes: Array) -> Array:
+    """The first value that a fault throws far off is cut down or left out in case it is a spike.
+    At worst that costs a sample of time, or all that a spike in its place would explain."""
+    first = int(np.argmax(signature.any(axis=1)))
+    surprise = np.abs(spikes[:, 0] @ signature[first]) / np.linalg.norm(spikes[:, 0], axis=1)
+    fault, spike = signature[first:], spikes[np.argmax(surprise), : len(signature) - first]
+    pairs = (fault, fault), (fault, spike), (spike, spike)
+    whole, shared, own = (np.cumsum(np.sum(a * b, axis=1)) for a, b in pairs)
+    left = whole - shared**2 / own
+    without = np.full(len(sizes), np.inf)
+    without[first:] = sizes[first:] * size_for(whole, np.where(left > 1e-9 * whole, left, 0.0))
+    return np.asarray(np.maximum(np.append(without, without[-1]), np.append(np.inf, sizes)))
 
 
 class _Tests:

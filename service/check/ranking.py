@@ -16,6 +16,7 @@ _MOST_SHOWN, _MOST_TERMS = 20, 12
 _FEW_SENSORS = 12
 _SMALL_WINDOW = 160  # values
 _SMALL_TERM = 1e-3
+_IDLE = " The channel does not run the model's relations."
 _EXACT = " The model counts as exact, so a cost is noise alone; see `models` and `ranges`."
 
 
@@ -28,7 +29,7 @@ def parity_check(
 ) -> ParityCheck:
     model = plants.models[0]
     ranking = rank_relations(plants, order)
-    driven = -ranking.relations @ plants.input_errors(order)[0]
+    driven = -ranking.relations @ plants.mean_input_response(order)
     best = zip(ranking.relations, driven, ranking.costs[:_MOST_SHOWN], strict=False)
     options = [
         ParityOption(
@@ -47,7 +48,8 @@ def parity_check(
         ranking=[RankedRelation(equation=_equation(model, g, h), cost=c) for g, h, c in best],
         compared_at=s,
         options=options,
-        message=_message(options, model, order, s) + _EXACT * plants.is_certain,
+        message=_message(options, model, order, s)
+        + (_EXACT * plants.is_certain if used else _IDLE),
     )
 
 
@@ -84,7 +86,7 @@ def _message(options: list[ParityOption], model: StateSpace, order: int, s: int)
     sensors = "all sensors" if everything else joined(best.sensors)
     text = f"For {s} relation{'s' * (s > 1)} the most robust choice here is order {best.order}"
     text += f" with {sensors}: J*({s}) = {number(best.j_star[s - 1])}."
-    return text if best.order == order else f"{text} The channel's order is {order}."
+    return text if best.order == order else f"{text} The ranking is for order {order}."
 
 
 def _equation(model: StateSpace, outputs: Array, inputs: Array) -> str:
@@ -104,7 +106,8 @@ def _equation(model: StateSpace, outputs: Array, inputs: Array) -> str:
     ratios = {i: -coefficients[i] / coefficients[lead] for i in others[:_MOST_TERMS]}
     terms = [_term(ratio, names[i]) for i, ratio in ratios.items()]
     right = " ".join([*terms, *(["+ …"] if len(others) > _MOST_TERMS else [])])
-    return f"{names[lead]} = {right.removeprefix('+ ') or 0}"
+    right = "-" + right[2:] if right.startswith("-") else right.removeprefix("+ ")
+    return f"{names[lead]} = {right or 0}"
 
 
 def _term(coefficient: float, name: str) -> str:

@@ -8,15 +8,17 @@ from schemas.channel import Channel
 from schemas.check import CheckReport, Confusion, FaultCheck, ParityCheck
 from schemas.detectors.base import DetectorSettings
 from schemas.detectors.parity import ParitySettings
+from schemas.detectors.residual import ResidualSettings
 from service.check.detectors import detector_check
 from service.check.glr import glr_sights, single_faults
+from service.check.learned import learned_sights
 from service.check.ranking import parity_check
 from service.check.relations import balance_sights, parity_sights
 from service.check.sight import SAME, Sight, confusions, fault_check
 from service.check.structure import is_identifiable, joint_checks
 from service.check.words import joined
 from service.files.wording import counted, duration_text
-from service.monitor.builders import glr, parity
+from service.monitor.builders import glr, parity, residual
 from service.monitor.plan import Plan
 
 _MOST_IN_SUMMARY = 3
@@ -55,7 +57,7 @@ def check_channel(
         detectors=[detector_check(name, each, plan.context) for name, each in running.items()],
         faults=faults,
         confusable=confusable,
-        together=joint_checks(model) if model else [],
+        together=joint_checks(model) if model and "residual" not in running else [],
         parity=_parity(plan, model, orders, sensor_sets) if model else None,
     )
 
@@ -66,12 +68,14 @@ def _sights(plan: Plan) -> list[Sight]:
     channel, model, sights = context.channel, context.model, []
     design = glr.design_of(plan.glr, context) if model else None
     if design and plan.glr:
-        sights = glr_sights(design, channel.period)
+        sights = glr_sights(design, channel.period, drops_spikes=plan.health is not None)
+    elif isinstance(learned := plan.watchers.get("residual"), ResidualSettings):
+        sights = learned_sights(residual.learned_from(learned, channel.false_alarm_interval))
     elif isinstance(relations, ParitySettings) and relations.relations:
         sights = balance_sights(*parity.balances_of(relations, context), channel)
     elif isinstance(relations, ParitySettings):
         sights = parity_sights(*parity.relations_of(relations, context), channel)
-    if design:
+    if design and "residual" not in plan.watchers:  # which does not judge by the model
         faults = single_faults(design.model, design.hypotheses)
         for sight in sights:
             sight.identifiable = is_identifiable(design.model, faults[sight.fault])

@@ -12,6 +12,8 @@ from schemas.check import Confusion, FaultCheck, Sensitivity
 from service.check.words import delay_text, joined, label, number, sentence, size_text
 
 PROBABILITY = 0.9
+NINETY_PERCENT = 1.2816
+"""Its quantile of the normal distribution."""
 ALIKE = 0.9
 """From this likeness on, a fault that is just found is often taken for the other."""
 SAME = 0.9999

@@ -10,8 +10,10 @@ from schemas.channel import Channel
 from schemas.detectors.hagglund import MAX_PARAMETERS, HagglundSettings
 from service.monitor.builders.base import Builder, Context, Watcher
 
-_PAPERS_GAMMA2 = 0.95
-_PAPERS_THRESHOLD = 0.5
+_PAPERS_GAMMA1, _PAPERS_GAMMA2 = 0.85, 0.95
+_AIMED_THRESHOLD = 0.35
+_RAREST_INCREASE = 4000.0
+"""A gain increase at each of many false alarms would keep the estimator from settling."""
 
 
 class Plan(NamedTuple):
@@ -41,8 +43,14 @@ def _plan(
     watches_r = settings.statistic == "r"
     given = settings.threshold if watches_r else None
     gamma2 = settings.gamma2 or (_PAPERS_GAMMA2 if given else _gamma2_for(interval * outputs))
-    r0 = given or r_threshold(interval, gamma2, outputs, deadband)
-    vv0 = settings.threshold or drift_threshold(interval, settings.gamma1, outputs)
+    usual_gamma1 = (
+        _PAPERS_GAMMA1 if settings.threshold else min(gamma2, 0.985 if watches_r else 0.95)
+    )
+    gamma1 = usual_gamma1 if settings.gamma1 is None else settings.gamma1
+    threshold = given or r_threshold(interval, gamma2, outputs, deadband)
+    r0 = given or r_threshold(max(interval, _RAREST_INCREASE * outputs), gamma2, outputs, deadband)
+    if not watches_r:
+        threshold = settings.threshold or drift_threshold(interval, gamma1, parameters, outputs)
     projection = None
     if box := settings.projected:
         projection = Projection(
@@ -50,12 +58,11 @@ def _plan(
         )
     tuning = Tuning(
         forgetting=settings.forgetting,
-        gamma1=settings.gamma1,
+        gamma1=gamma1,
         gamma2=gamma2,
-        threshold=r0 if watches_r else vv0,
+        threshold=threshold,
         statistic=settings.statistic,
-        # A gain increase at each of many false alarms would keep the estimator from settling.
-        increase_above=(given or max(r0, _PAPERS_THRESHOLD)) if settings.gain_increase else 1.0,
+        increase_above=r0 if settings.gain_increase else 1.0,
         settle=16 + 2 * parameters if watches_r else 500,
         robust=True,
         adapts=settings.threshold is None,
@@ -66,16 +73,17 @@ def _plan(
 
 def _usual_arx(inputs: int, innovations: bool) -> Arx:
     if innovations:
-        return Arx(na=2, nb=1 if inputs + 3 <= MAX_PARAMETERS else 0)
-    per_input = min((MAX_PARAMETERS - 4) // max(inputs, 1), 3)
-    return Arx(na=2, nb=max(per_input - 1, 0), levels=True)
+        return Arx(na=max(3 - inputs, 1), nb=1 if inputs + 2 <= MAX_PARAMETERS else 0)
+    # Each parameter dilutes the test, so with many inputs each gets fewer.
+    nb = 4 if inputs <= 2 else 2 if inputs <= 12 else 1 if 2 * inputs + 6 <= MAX_PARAMETERS else 0
+    return Arx(na=4, nb=nb, levels=True)
 
 
 def _gamma2_for(interval: float) -> float:
-    """A memory long enough to keep the threshold near the paper's. With a shorter one only a
-    fault that sets nearly every sign could reach it."""
-    variance = _PAPERS_THRESHOLD**2 / (2 * math.log(max(interval / 30, 2)))
-    return min(max(round((1 - variance) / (1 + variance), 3), _PAPERS_GAMMA2), 0.99)  # (3.6)
+    """A memory that keeps the threshold low. Even a gross fault turns only three signs in four
+    when there are several parameters, so r(t) would never reach a high one."""
+    variance = _AIMED_THRESHOLD**2 / (2 * math.log(max(interval / 60, 2)))
+    return min(max(round((1 - variance) / (1 + variance), 3), _PAPERS_GAMMA2), 0.993)  # (3.6)
 
 
 def _build(settings: HagglundSettings, context: Context) -> Watcher:

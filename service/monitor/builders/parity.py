@@ -51,6 +51,7 @@ def plants_of(
         else np.diag(settings.scaling),
         noise=settings.noise,
         units=np.sqrt(np.diag(model.R)) if settings.noise else None,
+        failure_weight=settings.failure_weight,
         failed=sampled([*map(varied, settings.failure)]),
     )
 
