@@ -23,25 +23,41 @@ def narrow_root(*roots: Array) -> Array:
 
 
 @step
+def _dot(a: Array, b: Array) -> float:
+    """In four partial sums, so that the processor need not wait for one after the other."""
+    first = second = third = fourth = 0.0
+    whole = len(a) // 4
+    for i in range(whole):
+        first, second = first + a[4 * i] * b[4 * i], second + a[4 * i + 1] * b[4 * i + 1]
+        third, fourth = third + a[4 * i + 2] * b[4 * i + 2], fourth + a[4 * i + 3] * b[4 * i + 3]
+    for i in range(len(a) - 4 * whole):
+        first += a[4 * whole + i] * b[4 * whole + i]
+    return (first + second) + (third + fourth)
+
+
+@step
 def triangularise(M: Array, rows: int, columns: int) -> None:
-    """Make M[:rows, :columns] lower triangular, keeping M Mᵀ, by Householder reflections."""
+    """Make M[:rows, :columns] lower triangular, keeping M Mᵀ, by Householder reflections.
+
+    Zeros at the end of a row cost nothing, so triangular blocks are best placed last.
+    """
     for i in range(rows):
-        tail = 0.0
-        for j in range(i + 1, columns):
-            tail += M[i, j] * M[i, j]
-        if tail < 1e-290:
+        end = columns
+        while end > i + 1 and M[i, end - 1] == 0:
+            end -= 1
+        tail = M[i][i + 1 : end]
+        square = _dot(tail, tail)
+        if square < 1e-290:
             continue
-        length = math.copysign(math.sqrt(M[i, i] * M[i, i] + tail), M[i, i])
+        length = math.copysign(math.sqrt(M[i, i] * M[i, i] + square), M[i, i])
         head = M[i, i] + length
         weight = 1.0 / (length * head)
         for k in range(i + 1, rows):
-            overlap = M[k, i] * head
-            for j in range(i + 1, columns):
-                overlap += M[k, j] * M[i, j]
-            overlap *= weight
+            other = M[k][i + 1 : end]
+            overlap = (M[k, i] * head + _dot(other, tail)) * weight
             M[k, i] = overlap * head - M[k, i]  # negated, to keep the diagonal's sign
-            for j in range(i + 1, columns):
-                M[k, j] -= overlap * M[i, j]
+            for j in range(len(tail)):
+                other[j] -= overlap * tail[j]
         M[i, i] = length
-        for j in range(i + 1, columns):
-            M[i, j] = 0.0
+        for j in range(len(tail)):
+            tail[j] = 0.0

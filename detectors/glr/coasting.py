@@ -3,7 +3,7 @@
 from detectors.glr.bank import CHUNK, Bank, CoastScratch, Tests
 from detectors.glr.estimates import Estimates, write_row
 from detectors.glr.lanes import add_combination, add_scaled, copy, fill
-from detectors.glr.spikes import Gate, might_be_doubtful
+from detectors.glr.spikes import Gate, most_doubtful
 from detectors.kalman.steps import (
     LARGEST_VALUE,
     Filter,
@@ -37,7 +37,7 @@ def coast(
         wanted, done = min(stop - row, CHUNK), 0
         while done < wanted and _innovate(plant, f, y[row + done], u[row + done], work):
             whiten(f, work)
-            if might_be_doubtful(gate, work):
+            if most_doubtful(gate, f, work) >= 0:
                 break
             take_inputs(f, u[row + done])
             correct(f, work)

@@ -17,7 +17,8 @@ AS_LIKELY = 6.0
 _PRIOR_AGAINST_DRIFT = 5.0
 _PRIOR_FOR_KNOWN_FAULT = 4.0
 _PRIOR_AGAINST_A_SIZE = 4.0
-_TWINS = 0.99
+TWINS = 0.99
+"""Faults whose signatures are this much alike."""
 
 
 class Diagnosis(NamedTuple):
@@ -102,8 +103,8 @@ def _choose(design: GlrDesign, best: Array, faulty: Collection[str]) -> int:
         index
         for index, hypothesis in enumerate(design.hypotheses)
         if hypothesis.kind == "state_jump"
-        and best[index] > _TWINS * best[chosen] - AS_LIKELY
-        and design.likeness(chosen, index) > _TWINS
+        and best[index] > TWINS * best[chosen] - AS_LIKELY
+        and design.likeness(chosen, index) > TWINS
     ]
     return max(twins, key=evidence.__getitem__, default=chosen)
 

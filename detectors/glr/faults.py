@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from detectors.contract import Finding, Suspect
 from detectors.glr.compensation import CompensatedFilter, Estimate, Size
-from detectors.glr.diagnosis import Diagnosis
+from detectors.glr.diagnosis import TWINS, Diagnosis
 from detectors.glr.hypotheses import Hypothesis
 
 # In deviations of the estimate. A fault is given up more readily right after a jump of its signal,
@@ -28,6 +28,8 @@ class NamedFault:
     """While set, whether it is a bias or a drift, and so its onset, may still change."""
     too_high: bool
     alternatives: list[Suspect]
+    twins: int
+    """How many of the first alternatives would look the same however long one watched."""
     told: float = 0.0
     """The size last reported."""
     told_std: float = 0.0
@@ -55,6 +57,8 @@ class FaultBook:
         offset = self._part(signal, "offset")
         if known and not offset.beyond(_REPAIRED):
             return self.drop(signal, row)
+        twins = [h for h in found.alternatives if self._are_twins(found.hypothesis, h)]
+        others = [h for h in found.alternatives if h not in twins]
         # The longer a fault has been creeping, the longer it takes to see its slope.
         named_at = known.named_at if known else now
         trial = max(_TRIAL, 4 * (now - named_at))
@@ -66,7 +70,8 @@ class FaultBook:
             named_at=named_at,
             on_trial_until=now + trial if rate_doubt else None,
             too_high=offset.value > 0,
-            alternatives=[Suspect(h.kind, h.target) for h in found.alternatives],
+            alternatives=[Suspect(h.kind, h.target) for h in (*twins, *others)],
+            twins=len(twins),
         )
         size = None if known else Estimate(float(found.size[0]), float(found.size_std[0]))
         return self._tell(fault, row, now, size, identified=True, lag_range=found.lag_range)
@@ -102,15 +107,18 @@ class FaultBook:
         offset, rate = self._part(fault.signal, "offset"), self._part(fault.signal, "rate")
         if not offset.beyond(_GONE) or (offset.value > 0) != fault.too_high:
             return self.drop(fault.signal, row)
+        excluded = offset.beyond(_PRECISE) and len(fault.alternatives) > fault.twins
+        if excluded:  # had it been one of the others, the filter would have been caught out by now
+            del fault.alternatives[fault.twins :]
         if self._reshape(fault, offset, rate, now):
-            fault.alternatives = []
+            del fault.alternatives[fault.twins :]
             return self._tell(fault, row, now, identified=True)
         trial_over = fault.on_trial_until is not None and now >= fault.on_trial_until
         if trial_over and fault.kind == "sensor_bias" and not rate.beyond(_GONE):
             self._filter.forget(fault.signal, only_rate=True)
             fault.on_trial_until = None
         size = rate if fault.kind == "sensor_drift" else offset
-        if abs(size.value - fault.told) > max(0.1 * abs(fault.told), 2 * size.std):
+        if excluded or abs(size.value - fault.told) > max(0.1 * abs(fault.told), 2 * size.std):
             return self._tell(fault, row, now)
         return None
 
@@ -128,6 +136,10 @@ class FaultBook:
                 fault.onset = max(now - offset.value / rate.value, 0.0)
             return True
         return False
+
+    def _are_twins(self, *pair: Hypothesis) -> bool:
+        design = self._filter.design
+        return design.likeness(*map(design.hypotheses.index, pair)) > TWINS
 
     def _part(self, signal: str, part: Literal["offset", "rate"]) -> Estimate:
         return self._filter.estimate(Size(signal, part)) or Estimate(0.0, 0.0)

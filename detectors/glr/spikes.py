@@ -39,32 +39,33 @@ def _surprise(f: Filter, work: Scratch, output: int) -> tuple[float, float]:
 
 
 @step
-def might_be_doubtful(gate: Gate, work: Scratch) -> bool:
-    total = 0.0
+def most_doubtful(gate: Gate, f: Filter, work: Scratch) -> int:
+    """The output that is furthest off, or −1 if none is doubtful."""
+    total, largest, wildest = 0.0, DOUBTFUL * gate.status[0]["wild"], -1
     for i in range(len(work.whitened)):
         total += work.whitened[i] ** 2
-    return bool(total > (DOUBTFUL * gate.status[0]["wild"]) ** 2)
+    if total > largest**2:  # no one output can be further off than all together
+        for output in range(len(work.whitened)):
+            surprise = _surprise(f, work, output)[0]
+            if surprise > largest:
+                wildest, largest = output, surprise
+    return wildest
 
 
 @step
 def tame_wildest(gate: Gate, f: Filter, work: Scratch) -> bool:
     """Leave out or cut down the output that is furthest off, if it is newly so. True if it was."""
     status = gate.status[0]
-    if not might_be_doubtful(gate, work) or status["cut"] >= 0:
+    wildest = most_doubtful(gate, f, work) if status["cut"] < 0 else -1
+    if wildest < 0:
         return False
-    wildest, largest, excess, doubtful = 0, 0.0, 0.0, DOUBTFUL * status["wild"]
-    for output in range(len(work.whitened)):
-        surprise, distance = _surprise(f, work, output)
-        if surprise > largest:
-            wildest, largest, excess = output, surprise, distance * (1 - doubtful / surprise)
-    if largest <= doubtful:
-        return False
+    largest, distance = _surprise(f, work, wildest)
     expected = status["open"] or largest <= _SAME_ORDER * gate.surprise[wildest]
     gate.surprise[wildest], status["alert"] = largest, True
     if expected:
         return False
     if largest <= status["wild"]:
-        work.innovation[wildest] -= excess
+        work.innovation[wildest] -= distance * (1 - DOUBTFUL * status["wild"] / largest)
         status["cut"] = wildest
     else:
         gate.withheld[wildest], work.innovation[wildest] = work.innovation[wildest], math.nan
@@ -82,7 +83,7 @@ def settle_doubts(gate: Gate, f: Filter, work: Scratch, passed_on: Array) -> Non
     if status["cut"] >= 0:
         passed_on[status["cut"]] = math.nan
     status["alert"], status["cut"] = False, -1
-    calm = not status["open"] and not might_be_doubtful(gate, work)
+    calm = not status["open"] and most_doubtful(gate, f, work) < 0
     for output in range(len(work.whitened)):
         if not math.isnan(work.innovation[output]):
             surprise = _surprise(f, work, output)[0]

@@ -10,9 +10,13 @@ from detectors.kalman.steps import (
     Scratch,
     correct,
     find_gain,
+    gain_stands,
     innovate,
     note_settling,
     predict,
+    predict_mean,
+    predict_root,
+    take_inputs,
     whiten,
 )
 from detectors.kernel import Array, kernel, step
@@ -36,13 +40,22 @@ def track(
     plant, undo, f, gate, work, tests, faults, bank, w = parts
     window = tests.weight.shape[1]
     for row in range(rows[0], rows[1]):
-        predict(plant, f, y[row], u[row], work)
+        same_gain = gain_stands(f, y[row], u[row])
+        if same_gain:
+            predict_mean(plant, f, work)
+            take_inputs(f, u[row])
+        else:
+            predict(plant, f, y[row], u[row], work)
         innovate(plant, f, y[row], work)
         while True:
-            find_gain(plant, f, work)
+            if not same_gain:
+                find_gain(plant, f, work)
             whiten(f, work)
             if not tame_wildest(gate, f, work):
                 break
+            if same_gain and gate.status[0]["cut"] < 0:  # an output has been left out
+                predict_root(plant, f, u[row], work)
+                same_gain = False
         correct(f, work)
         note_settling(f, work)
         write_row(undo, f, work, y, u, row, out)

@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors.kalman.steps import Plant
 from detectors.kernel import Array, floats
-from detectors.linalg import square_root
+from detectors.linalg import narrow_root, square_root
 from detectors.model import StateSpace
 
 
@@ -50,7 +50,7 @@ def plant_of(model: StateSpace) -> Plant:
         B=model.B,
         C=model.C,
         D=model.D,
-        Q_root=square_root(model.Q),
+        Q_root=narrow_root(square_root(model.Q)),
         R_root=floats(np.linalg.cholesky(model.R)),
         diffuse=diffuse,
         lost_at=np.where(noise_sized > 0, 1e32 * noise_sized, 1e200),

@@ -33,7 +33,7 @@ def filter_from_prior(model: StateSpace, x0: ArrayLike | None, P0: ArrayLike | N
     f = new_filter(len(model.A), *model.D.shape)
     if x0 is not None:
         f.x[:] = x0
-        f.S[:] = square_root(steady_state(model).P if P0 is None else floats(P0))
+        f.S[:] = narrow_root(square_root(steady_state(model).P if P0 is None else floats(P0)))
         f.status["lost"], f.status["primed"] = False, True
     return f
 

@@ -9,7 +9,9 @@ from detectors.linalg import triangularise
 LARGEST_VALUE = 1e100
 """Anything larger is as good as missing: its square would overflow."""
 
-_SETTLED = 1e-12
+_SETTLED, _SETTLED_ENOUGH = 1e-12, 1e-6
+_LARGE = 32
+"""With more states and outputs than this, the last digits of the gain cost too much."""
 
 
 class Plant(NamedTuple):
@@ -28,7 +30,7 @@ class Plant(NamedTuple):
 class Filter(NamedTuple):
     x: Array
     S: Array
-    """S Sᵀ = P."""
+    """Lower triangular, with S Sᵀ = P."""
     variance: Array
     gain: Array
     """K V^½: the gain on whitened innovations."""
@@ -68,10 +70,21 @@ def predict(plant: Plant, f: Filter, y: Array, u: Array, work: Scratch) -> None:
                 work.S[i, j] = f.S[i, j]
     else:
         predict_mean(plant, f, work)
-        _predict_root(plant, f, u, work)
+        predict_root(plant, f, u, work)
     if status["lost"]:
         _start_from_data(plant, f, y, work)
     take_inputs(f, u)
+
+
+@step
+def gain_stands(f: Filter, y: Array, u: Array) -> bool:
+    """Whether the last gain is right for this sample too."""
+    stands = f.status[0]["still"] > 1
+    for i in range(len(y)):
+        stands &= abs(y[i]) < LARGEST_VALUE
+    for j in range(len(u)):
+        stands &= abs(u[j]) < LARGEST_VALUE
+    return bool(stands)
 
 
 @step
@@ -86,15 +99,15 @@ def predict_mean(plant: Plant, f: Filter, work: Scratch) -> None:
 
 
 @step
-def _predict_root(plant: Plant, f: Filter, u: Array, work: Scratch) -> None:
+def predict_root(plant: Plant, f: Filter, u: Array, work: Scratch) -> None:
     """(7), as the triangular factor of [A S, Q^½, what unknown inputs add]."""
     n, M = len(f.x), work.square
     for i in range(n):
         for j in range(n):
-            total = 0.0
-            for k in range(n):
-                total += plant.A[i, k] * f.S[k, j]
-            M[i, j], M[i, n + j] = total, plant.Q_root[i, j]
+            M[i, j], M[i, n + j] = 0.0, plant.Q_root[i, j]
+        for k in range(n):
+            for j in range(k + 1):
+                M[i, j] += plant.A[i, k] * f.S[k, j]
     columns = 2 * n
     for j in range(len(u)):
         if f.input_age[j] > 0:
@@ -168,22 +181,24 @@ def innovate(plant: Plant, f: Filter, y: Array, work: Scratch) -> None:
 
 @step
 def find_gain(plant: Plant, f: Filter, work: Scratch) -> None:
-    """(6), (8) and (9) for the outputs in use: [R^½, C S; 0, S] becomes [V^½, 0; K V^½, S⁺]."""
+    """(6), (8) and (9) for the outputs in use: [C S, R^½; S, 0] becomes [V^½, 0; K V^½, S⁺]."""
     n, m, M = len(f.x), len(work.innovation), work.square
     used = 0
     for i in range(m):
         if not math.isnan(work.innovation[i]):
-            for j in range(m):
-                M[used, j] = plant.R_root[i, j]
             for j in range(n):
-                total = 0.0
-                for k in range(n):
-                    total += plant.C[i, k] * work.S[k, j]
-                M[used, m + j] = total
+                M[used, j] = 0.0
+            for k in range(n):
+                for j in range(n):
+                    M[used, j] += plant.C[i, k] * work.S[k, j]
+            for j in range(m):
+                M[used, n + j] = plant.R_root[i, j]
             used += 1
     for i in range(n):
-        for j in range(m + n):
-            M[used + i, j] = work.S[i, j - m] if j >= m else 0.0
+        for j in range(n):
+            M[used + i, j] = work.S[i, j]
+        for j in range(m):
+            M[used + i, n + j] = 0.0
     triangularise(M, used + n, m + n)
     for i in range(n):
         for j in range(n):
@@ -208,8 +223,9 @@ def _spread_over_outputs(f: Filter, used: int, work: Scratch) -> None:
             for k in range(i):
                 if not math.isnan(work.innovation[k]):
                     variance += M[row, column] ** 2
+                    factor = inverse * M[row, column]
                     for j in range(k + 1):
-                        f.whitener[i, j] -= inverse * M[row, column] * f.whitener[k, j]
+                        f.whitener[i, j] -= factor * f.whitener[k, j]
                     column += 1
             f.spread[i] = math.sqrt(variance)
             row += 1
@@ -237,12 +253,12 @@ def correct(f: Filter, work: Scratch) -> None:
 @step
 def note_settling(f: Filter, work: Scratch) -> None:
     """Count the complete samples for which the covariance has stood still."""
-    still = True
+    still, tolerance = True, _SETTLED if len(f.x) + len(f.spread) <= _LARGE else _SETTLED_ENOUGH
     for i in range(len(f.x)):
         variance = 0.0
         for j in range(i + 1):
             variance += f.S[i, j] * f.S[i, j]
-        still &= abs(variance - f.variance[i]) <= _SETTLED * variance + 1e-200
+        still &= abs(variance - f.variance[i]) <= tolerance * variance + 1e-200
         f.variance[i] = variance
     for i in range(len(work.innovation)):
         still &= not math.isnan(work.innovation[i])

@@ -227,8 +227,8 @@ class AlarmBook:
             self._publish(case, "alarm.updated", **case.diagnosis(self.slot))
 
     def _clear(self, case: Case) -> None:
-        evidence = case.diagnosis(self.slot)["evidence"]
-        self._publish(case, "alarm.cleared", active=False, cleared_at=self.t, evidence=evidence)
+        ended: dict[str, Any] = {"active": False, "cleared_at": self.t}
+        self._publish(case, "alarm.cleared", **ended, **case.diagnosis(self.slot))
         # One line in the operator's list stands for all unacknowledged returns of one trouble.
         returned = [
             old for old in self.ledger.cases if old.alarm.state == "returned_unacknowledged"

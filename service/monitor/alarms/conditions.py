@@ -32,6 +32,7 @@ class Condition(BaseModel):
     kind: str
     target: str | None
     message: str
+    message_when_over: str
     t: float
     onset: float | None
     size: dict[str, float]
@@ -53,6 +54,7 @@ class Condition(BaseModel):
             kind=finding.kind,
             target=finding.target,
             message=describe(finding, channel, onset),
+            message_when_over=describe(finding, channel, onset, over=True),
             t=t,
             onset=onset,
             size={name: size / seconds for name, size in finding.size.items()},
@@ -65,6 +67,10 @@ class Condition(BaseModel):
     def is_fault(self) -> bool:
         """A spike or a silence is trouble with the data, which is left out, not with the plant."""
         return self.kind not in _ABOUT_THE_DATA
+
+    @property
+    def told(self) -> str:
+        return self.message if self.ended_slot is None else self.message_when_over
 
     @property
     def sharpness(self) -> int:
@@ -137,12 +143,12 @@ class Case(BaseModel):
                 target=condition.target,
                 t=condition.t,
                 active=condition.ended_slot is None,
-                message=condition.message,
+                message=condition.told,
             )
             for condition in self.conditions.values()
         ]
         told = {name: getattr(lead, name) for name in _FROM_THE_LEAD}
-        return {**told, "evidence": evidence}
+        return {**told, "message": lead.told, "evidence": evidence}
 
 
 _FROM_THE_LEAD = [name for name in Condition.model_fields if name in Alarm.model_fields]

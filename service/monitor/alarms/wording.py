@@ -1,6 +1,7 @@
 """Findings in an operator's words."""
 
 import math
+from typing import NamedTuple
 
 from detectors.contract import Finding, Suspect
 from schemas.base import CALENDAR_FROM, iso_time
@@ -9,19 +10,30 @@ from schemas.channel import Channel
 _DAY = 86_400
 
 
-def describe(finding: Finding, channel: Channel, onset: float | None) -> str:
-    message = _what(finding, channel)
-    if message == finding.detail and onset is None:
-        return message
+class _Tense(NamedTuple):
+    reads: str
+    acts: str
+    has_been: str
+    has_come: str
+    since: str
+
+
+_PRESENT = _Tense("reads", "acts", "has been", "has come", "since")
+_PAST = _Tense("read", "acted", "was", "came", "from")
+
+
+def describe(finding: Finding, channel: Channel, onset: float | None, *, over: bool = False) -> str:
+    """With `over`, as it is told once the condition has ended."""
+    tense = _PAST if over else _PRESENT
+    message = _what(finding, channel, tense)
+    if message is None:
+        signals = ", ".join(_label(signal, channel) for signal in finding.signals)
+        vague = f"{finding.kind.replace('_', ' ')} in {signals or channel.id}"
+        since = "" if onset is None else f" since {_moment(onset)}"
+        return f"{'no longer: ' if over else ''}{finding.detail or vague}{since}"
     if onset is not None:
-        day, clock = iso_time(round(onset))[:19].split("T")
-        word = "at" if finding.kind in ("state_jump", "spike") else "since"
-        # A small time counts from the start of a run, and has no date.
-        if abs(onset) >= CALENDAR_FROM:
-            message += f" {word} {clock} UTC on {day}"
-        else:
-            days = int(onset // _DAY)
-            message += f" {word} {clock}" + (f" on day {days + 1}" if days else "")
+        word = "at" if finding.kind in ("state_jump", "spike") else tense.since
+        message += f" {word} {_moment(onset)}"
     # Whether one sensor's fault is a bias or a drift makes no difference to an operator.
     others: dict[str | None, str] = {}
     for other in finding.alternatives:
@@ -30,48 +42,58 @@ def describe(finding: Finding, channel: Channel, onset: float | None) -> str:
     if others:
         message += f"; it could also be {' or '.join(list(others.values())[:3])}"
     if finding.corrected:
-        message += "; the published value is corrected"
+        message += f"; the published value {'was' if over else 'is'} corrected"
     elif finding.kind in ("stuck", "out_of_range", "spike"):
-        message += "; the reading is not used"
+        message += f"; the reading {'was' if over else 'is'} not used"
     return message
 
 
-def _what(finding: Finding, channel: Channel) -> str:
+def _moment(t: float) -> str:
+    """A small time counts from the start of a run, and has no date."""
+    day, clock = iso_time(math.floor(t + 1e-3))[:19].split("T")
+    if abs(t) >= CALENDAR_FROM:
+        return f"{clock} UTC on {day}"
+    return clock + (f" on day {int(t // _DAY) + 1}" if t >= _DAY else "")
+
+
+def _what(finding: Finding, channel: Channel, tense: _Tense) -> str | None:
+    """None for the kinds that their detector puts into words."""
     name = finding.target or channel.id
     label, unit = _label(name, channel), channel.signal(name).unit
     size = finding.size.get(name, 0.0)
-    side = "high" if size > 0 else "low"
+    amount, reading = _amount(abs(size), unit), _amount(size, unit, digits=6)
     match finding.kind:
-        case "sensor_bias" if size:
-            return f"{label} reads about {_amount(abs(size), unit)} too {side}"
-        case "sensor_drift" if size:
-            rate = _rate(abs(size) / channel.period, unit)
-            return f"{label} has been drifting {'up' if size > 0 else 'down'} by about {rate}"
+        case "sensor_bias":
+            return f"{label} {tense.reads} about {amount} too {'high' if size > 0 else 'low'}"
+        case "sensor_drift":
+            way, rate = "up" if size > 0 else "down", _rate(abs(size) / channel.period, unit)
+            return f"{label} {tense.has_been} drifting {way} by about {rate}"
         case "actuator_bias":
-            side = "higher" if size > 0 else "lower"
-            return f"{label} acts about {_amount(abs(size), unit)} {side} than it is set"
+            return f"{label} {tense.acts} about {amount} {'above' if size > 0 else 'below'} its setting"
         case "state_jump":
-            return _jump(finding)
+            return _jump(finding, channel)
         case "stuck":
-            return f"{label} has been stuck at {_amount(size, unit, digits=6)}"
+            return f"{label} {tense.has_been} stuck at {reading}"
         case "out_of_range":
-            return f"{label} has been out of range, at {_amount(size, unit, digits=6)},"
+            return f"{label} {tense.has_been} out of range, at {reading},"
         case "spike":
             return f"{label} had a lone spike of {_amount(size, unit)}"
         case "silent":
-            return f"nothing has come from {label}"
-    signals = ", ".join(_label(signal, channel) for signal in finding.signals)
-    return finding.detail or f"{finding.kind.replace('_', ' ')} in {signals or label}"
+            return f"nothing {tense.has_come} from {label}"
+    return None
 
 
-def _jump(finding: Finding) -> str:
+def _jump(finding: Finding, channel: Channel) -> str:
     clarity = {
         state: abs(size) / finding.size_std[state] if finding.size_std[state] else 0.0
         for state, size in finding.size.items()
     }
     ranked = sorted(clarity, key=clarity.__getitem__, reverse=True)
     moved = [state for state in ranked[:3] if clarity[state] >= 3] or ranked[:1]
-    parts = [f"{state} jumped by about {_amount(finding.size[state], None)}" for state in moved]
+    parts = [
+        f"{state} jumped by about {_amount(finding.size[state], channel.signal(state).unit)}"
+        for state in moved
+    ]
     return (f"{finding.target}: " if finding.target else "") + " and ".join(parts)
 
 

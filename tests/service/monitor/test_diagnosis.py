@@ -32,8 +32,10 @@ def test_a_bias_is_named_corrected_refined_and_cleared_on_repair():
     assert (jump.kind, jump.target, jump.onset) == ("sensor_bias", "y2", pytest.approx(300, abs=1))
     assert jump.size["y2"] == pytest.approx(5, abs=3 * jump.size_std["y2"])
     assert (alarm.detector, alarm.target, alarm.id) == ("glr", "y2", cleared.alarm.id)
-    assert "m³/h too high since 00:05:0" in cleared.alarm.message
-    assert cleared.alarm.message.endswith("; the published value is corrected")
+    corrected = run.of("alarm.updated")[-1].alarm.message
+    assert "m³/h too high since 00:05:0" in corrected
+    assert corrected.endswith("; the published value is corrected")
+    assert cleared.alarm.message.startswith("y2 read about")
     assert 1000 < cleared.t < 1030
     assert run["alarm"][305:1000].all()
     assert not run["alarm"][1030:].any()
