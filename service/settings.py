@@ -91,7 +91,7 @@ class Settings(BaseSettings):
     listener_timeout: Duration = Field(default=10.0, gt=0)
 
     history_rows: int = Field(default=5000, ge=1)
-    history_memory: ByteSize = ByteSize(96 * MIB)
+    history_memory: ByteSize = ByteSize(64 * MIB)
     events_kept: int = Field(default=10_000, ge=1)
     journal_kept: int = Field(default=10_000, ge=1)
 

@@ -9,6 +9,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from schemas.api import CompensationReset, Problem, Relearning, Remark, Shelving
 from schemas.channel import Channel
@@ -28,12 +29,25 @@ from service.api.routes import (
     maintenance,
     overview,
     state,
+    values,
 )
 from service.api.services import Services
 from service.settings import SetupError
 from service.store import Store
 
-_SUBJECTS = ingest, state, channels, design, maintenance, overview, alarms, events, journal, health
+_SUBJECTS = (
+    ingest,
+    state,
+    channels,
+    design,
+    maintenance,
+    overview,
+    values,
+    alarms,
+    events,
+    journal,
+    health,
+)
 _BODIES = Channel, Sample, ChannelSample, Columns, Remark, Shelving, CompensationReset, Relearning
 _REFRESH_SECONDS = 2
 
@@ -60,6 +74,7 @@ def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
         app.include_router(router)
     for kind in ANSWERED:
         app.add_exception_handler(kind, answer_error)
+    app.add_middleware(_without_blank_parameters)
     app.add_middleware(Express)
     app.add_middleware(Guard, settings=store.settings, answers=services.answers)
     if origins := [origin.rstrip("/") for origin in store.settings.allowed_origins]:
@@ -69,6 +84,17 @@ def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
     generate = app.openapi
     app.openapi = lambda: _completed(generate())  # type: ignore[method-assign]
     return app
+
+
+def _without_blank_parameters(app: ASGIApp) -> ASGIApp:
+    """`?channel=&limit=` is as good as neither."""
+
+    async def middleware(scope: Scope, receive: Receive, send: Send) -> None:
+        if query := scope.get("query_string"):
+            scope["query_string"] = b"&".join(p for p in query.split(b"&") if p.partition(b"=")[2])
+        await app(scope, receive, send)
+
+    return middleware
 
 
 @contextlib.asynccontextmanager

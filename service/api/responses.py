@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -61,4 +62,4 @@ def _cell(value: object) -> object:
         return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
     if isinstance(value, bool):
         return int(value)
-    return None if value != value else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

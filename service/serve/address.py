@@ -7,6 +7,7 @@ from service.settings import Settings, SetupError
 from service.tokens import read_grants
 
 _BACKLOG = 2048
+_STUCK_MILLISECONDS = 120_000
 
 
 def listen(settings: Settings) -> socket.socket:
@@ -27,6 +28,9 @@ def listen(settings: Settings) -> socket.socket:
             f"cannot listen on {settings.host} port {settings.port}: {reason}"
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        # Closing waits for unsent data, which a client that never reads would hold for ever.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _STUCK_MILLISECONDS)
     return listener
 
 

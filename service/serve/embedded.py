@@ -61,7 +61,6 @@ class _Server:
             "unixsocketperm": 600,
             "appendonly": "yes",
             "appendfsync": "always",
-            "auto-aof-rewrite-min-size": "256mb",
             "save": "",
             "rdbcompression": "no",
             "shutdown-on-sigterm": "nosave force",

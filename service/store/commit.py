@@ -70,6 +70,8 @@ class Commit:
 
     def reject(self, position: Position, reason: str, content: bytes = b"") -> None:
         self.counters["rejected"] += 1
+        if self.counters["rejected"] > REJECTED_KEPT:
+            return
         self._write(
             *("XADD", self._keys.rejected, "MAXLEN", REJECTED_KEPT, "*", "entry", id_of(position)),
             *("reason", reason[:_EXCERPT].encode(errors="replace"), "content", content[:_EXCERPT]),

@@ -42,7 +42,7 @@ class Partition:
         self._touched: dict[str, Runner] = {}
         self._save_now: set[str] = set()
         self._replaying = False
-        self._next_read = 0.0
+        self._next_read = self._turn_ends = 0.0
 
     async def restore(self) -> None:
         """Load the snapshots, and run again what was committed after them, storing nothing."""
@@ -131,7 +131,7 @@ class Partition:
         elif isinstance(content, Define):
             await self._define(commit, content.definition, content.action)
         elif isinstance(content, Delete):
-            self._delete(commit, content.channel, content.action)
+            await self._delete(commit, content.channel, content.action)
         elif isinstance(content, Lost):
             await self._make_good(commit, position)
 
@@ -162,7 +162,7 @@ class Partition:
         self._touched[runner.id] = runner
         if order.quiet_since is not None and runner.last_arrival > order.quiet_since:
             return
-        self._catch_up(commit, runner)
+        await self._catch_up(commit, runner)
         self._saving.changed(runner.id, position)
         if isinstance(command, Flush | Tick):
             runner.apply(commit, command)
@@ -175,15 +175,15 @@ class Partition:
     async def _define(self, commit: Commit, channel: Channel, action: Action) -> None:
         runner = self._runners.get(channel.id) or Runner(channel.id)
         self._runners[channel.id] = self._touched[channel.id] = runner
-        self._catch_up(commit, runner)
+        await self._catch_up(commit, runner)
         self._lessons.drop(channel.id)
         # Designing detectors can take a while, in which the other partitions go on.
         await asyncio.to_thread(runner.define, commit, channel, action)
         self._save_now.add(channel.id)
 
-    def _delete(self, commit: Commit, channel: str, action: Action) -> None:
+    async def _delete(self, commit: Commit, channel: str, action: Action) -> None:
         if runner := self._runners.pop(channel, None):
-            self._catch_up(commit, runner)
+            await self._catch_up(commit, runner)
         self._touched.pop(channel, None)
         self._lessons.drop(channel)
         self._saving.saved(channel)
@@ -198,28 +198,28 @@ class Partition:
         action = Action(by="faultwatch", at=self._clock(), comment="the stream was deleted")
         catalog = await self._ledger.table(self._ledger.keys.channels)
         for channel in self._runners.keys() - catalog.keys():
-            self._delete(commit, channel, action)
+            await self._delete(commit, channel, action)
         for name, text in catalog.items():
             defined = Channel.model_validate_json(text)
             if name not in self._runners or self._runners[name].definition != digest_of(defined):
                 await self._define(commit, defined, action)
         self._save_now.update(self._saving.unsaved)
 
-    def _catch_up(self, commit: Commit, runner: Runner) -> None:
-        if runner.waiting:
+    async def _catch_up(self, commit: Commit, runner: Runner) -> None:
+        while runner.waiting:
             runner.process(commit)
             if runner.error:
                 self._save_now.add(runner.id)
+            if time.monotonic() > self._turn_ends:
+                await asyncio.sleep(0)  # the other partitions' turn
+                self._turn_ends = time.monotonic() + _SECONDS_A_TURN
 
     async def _judge(self, commit: Commit) -> None:
         touched, self._touched = self._touched, {}
-        turn_ends = time.monotonic() + _SECONDS_A_TURN
+        self._turn_ends = time.monotonic() + _SECONDS_A_TURN
         for runner in touched.values():
-            self._catch_up(commit, runner)
+            await self._catch_up(commit, runner)
             if not self._replaying:
                 self._timers.review(runner)
                 if runner.mode == "learning":
                     self._lessons.review(runner)
-            if time.monotonic() > turn_ends:
-                await asyncio.sleep(0)
-                turn_ends = time.monotonic() + _SECONDS_A_TURN

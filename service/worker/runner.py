@@ -21,7 +21,8 @@ from service.store.records import DIGEST, Snapshot, decode_state, encode_columns
 
 log = logging.getLogger(__name__)
 
-_ROWS_A_CALL = 8192  # bounds the memory of a trace
+_SECONDS_A_CALL = 0.1
+_FEWEST_ROWS, _MOST_ROWS = 32, 8192
 _FEWEST_HISTORY_ROWS = 10
 
 
@@ -42,6 +43,8 @@ class Runner:
         self.last_arrival = 0.0
         self.mode = "monitoring"
         self.waiting: list[Block] = []
+        self.eventful = True
+        """Whether more than quiet samples has happened since its timers were last looked at."""
         self._unreadable = b""
         self._columns: list[str] = []
         self._summary: dict[str, Any] = {"processed": 0, "counts": {}}
@@ -49,6 +52,7 @@ class Runner:
         self._digest = b""
         self._last_row = b""
         self._untrimmed = 0
+        self._rows_a_call = _FEWEST_ROWS
 
     @classmethod
     def restore(cls, channel: str, snapshot: bytes, state: bytes | None) -> "Runner":
@@ -84,6 +88,7 @@ class Runner:
 
     def define(self, commit: Commit, channel: Channel, action: Action) -> None:
         self.definition, self.signals = digest_of(channel), channel.columns
+        self.eventful = True
         if self.monitor:
             self.apply(commit, Configure(channel=channel, action=action))
             return
@@ -99,19 +104,27 @@ class Runner:
         commit.record(Event(type="channel.created", channel=self.id, t=action.at, action=action))
 
     def apply(self, commit: Commit, command: Command) -> None:
-        self._guarded(commit, lambda monitor: monitor.apply(command))
+        self.eventful = True
+        if self.monitor:
+            self._guarded(commit, self.monitor.apply, command)
 
     def process(self, commit: Commit) -> None:
-        """Judge all waiting samples, in as few calls as can be."""
+        """Judge the waiting samples in one call, or as many as take about a tenth of a second."""
         blocks, self.waiting = self.waiting, []
         if len(blocks) == 1:
             table = self._arranged(blocks[0])
         else:
             table = np.concatenate([self._arranged(block) for block in blocks])
-        commit.counters["samples" if self.monitor else "dropped:failed_channel"] += len(table)
-        for start in range(0, len(table), _ROWS_A_CALL):
-            rows = table[start : start + _ROWS_A_CALL]
-            self._guarded(commit, lambda m: m.process(rows[:, 0], rows[:, 1:]))  # noqa: B023
+        if not self.monitor:
+            commit.counters["dropped:failed_channel"] += len(table)
+            return
+        rows, started = table[: self._rows_a_call], time.monotonic()
+        commit.counters["samples"] += len(rows)
+        self._guarded(commit, self.monitor.process, rows[:, 0], rows[:, 1:])
+        if len(rows) < len(table):
+            self.waiting.append(Block(self.id, self._columns, table[len(rows) :]))
+            affordable = int(len(rows) * _SECONDS_A_CALL / (time.monotonic() - started + 1e-6))
+            self._rows_a_call = min(max(affordable, _FEWEST_ROWS), 4 * len(rows), _MOST_ROWS)
 
     def show_failure(self, commit: Commit) -> None:
         """Publish that the channel is set aside, unless that is known."""
@@ -126,16 +139,17 @@ class Runner:
                 Event(type="channel.failed", channel=self.id, t=time.time(), message=message)
             )
 
-    def _guarded(self, commit: Commit, act: Callable[[Monitor], Result]) -> None:
+    def _guarded(self, commit: Commit, act: Callable[..., Result], *args: object) -> None:
         if monitor := self.monitor:
             try:
                 channel = monitor.channel
-                result = act(monitor)
+                result = act(*args)
                 if monitor.channel is not channel:
                     self._adopt_channel(commit, monitor)
                 self._store_trace(commit, result)
                 for event in result.events:
                     commit.publish(event)
+                    self.eventful = True
                 self._store_state(commit, monitor, alarms_changed=bool(result.events))
             except Exception as error:
                 self._fail(commit, error)

@@ -8,6 +8,7 @@ from service.store.commit import Commit
 from service.worker.runner import Runner
 
 _LEAST_SECONDS_BETWEEN = 0.25
+_NETWORK_JITTER_SECONDS = 1.0
 
 
 class Timers:
@@ -25,7 +26,9 @@ class Timers:
 
     def review(self, runner: Runner) -> None:
         """A time that moves later, as it does with every sample, is corrected when it comes."""
-        due = min(self._flush_time(runner), self._tick_time(runner))
+        due = self._flush_time(runner)
+        if runner.eventful or runner.id not in self._due:
+            due, runner.eventful = min(due, self._tick_time(runner)), False
         if due < self._due.get(runner.id, math.inf):
             due = max(due, self._fired.pop(runner.id, 0) + _LEAST_SECONDS_BETWEEN)
             self._due[runner.id] = due
@@ -58,7 +61,9 @@ class Timers:
         monitor = runner.monitor
         if not monitor or not monitor.waiting:
             return math.inf
-        return self._quiet_since(runner) + monitor.channel.allowed_lateness
+        channel = monitor.channel
+        least = _NETWORK_JITTER_SECONDS if channel.lateness is None else 0
+        return self._quiet_since(runner) + max(channel.allowed_lateness, least)
 
     def _tick_time(self, runner: Runner) -> float:
         due = runner.monitor.next_tick(self._quiet_since(runner)) if runner.monitor else None

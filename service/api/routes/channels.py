@@ -1,5 +1,6 @@
 """Creating, changing, reading and deleting channels."""
 
+import asyncio
 from typing import Any
 
 import orjson
@@ -54,7 +55,7 @@ async def put_channel(id: Id, request: Request, services: Using, caller: Admin) 
     if isinstance(content, dict):
         content.pop("stream", None)  # so that what GET gave can be put back
         content.setdefault("id", id)
-    channel = validated(Channel, content)
+    channel = await asyncio.to_thread(validated, Channel, content)  # factorises its covariances
     if channel.id != id:
         raise HTTPException(422, f"id: expected {id!r}, as in the path, got {channel.id!r}")
     created, receipt = await services.define(channel, action_of(caller))

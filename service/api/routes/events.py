@@ -106,7 +106,7 @@ async def _until_closed(socket: WebSocket) -> None:
 
 
 def _selection(channels: list[str] | None, types: list[str] | None) -> Selection:
-    return Selection(frozenset(filter(None, channels or ())), tuple(filter(None, types or ())))
+    return Selection(frozenset(channels or ()), tuple(types or ()))
 
 
 def _cursor(text: str, head: Cursor) -> Cursor:

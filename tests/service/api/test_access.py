@@ -6,9 +6,10 @@ from websockets.exceptions import InvalidStatus
 
 from service.tokens import make_token
 from tests.support.plants import PUMP, pump_data
-from tests.support.processes import free_port, run
+from tests.support.processes import run
 from tests.support.redis import RedisServer
 from tests.support.service import Api, receive, serving
+from tests.support.tls import TlsFront
 
 ROLES = ("ingest", "viewer", "operator", "admin")
 
@@ -28,19 +29,9 @@ def least_roles(method, path):
 def secured(tmp_path_factory):
     """With tokens and TLS, on a Redis that wants a password and TLS."""
     folder, authority = tmp_path_factory.mktemp("secured"), trustme.CA()
-    ca, pem, port = folder / "ca.pem", folder / "server.pem", free_port()
+    ca, pem = folder / "ca.pem", folder / "server.pem"
     authority.cert_pem.write_to_path(ca)
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
-    tls = [
-        "--tls-port",
-        port,
-        "--tls-cert-file",
-        pem,
-        "--tls-key-file",
-        pem,
-        "--tls-auth-clients",
-        "no",
-    ]
 
     made = {role: make_token(f"the-{role}", role) for role in ROLES[:-1]}
     tokens = {role: token for role, (token, _) in made.items()}
@@ -50,14 +41,18 @@ def secured(tmp_path_factory):
     config = folder / "settings.yaml"
     config.write_text(f"tls_cert: {pem}\ntokens_file: tokens\nlog_level: debug\n")
     settings = {
-        "redis": f"rediss://:pass%40word@127.0.0.1:{port}?ssl_ca_certs={ca}",
         "tokens": ",".join(grant for _, grant in made.values()),
         "allowed_origins": "https://hmi.example",
     }
+    url = f"rediss://:pass%40word@127.0.0.1:{{}}?ssl_ca_certs={ca}"
     context = ssl.create_default_context(cafile=ca)
     with (
-        RedisServer(folder, *tls, "--requirepass", "pass@word"),
-        serving(folder, "--config", config, **settings) as (process, plain),
+        RedisServer(folder, "--requirepass", "pass@word") as redis,
+        TlsFront(redis.port, pem) as front,
+        serving(folder, "--config", config, redis=url.format(front.port), **settings) as (
+            process,
+            plain,
+        ),
     ):
         yield (
             lambda role=None: Api(plain.url, tokens.get(role, role), verify=context),

@@ -66,3 +66,8 @@ def test_a_cursor_that_is_none_is_refused(api):
     assert "cursor" in api.get("/v1/events", params={"after": "17-0"}).json()["detail"]
     with pytest.raises(InvalidStatus, match="422"), api.listen("after=17-0"):
         pass
+
+
+def test_blank_parameters_are_as_good_as_none(api, alarm):
+    assert api.get("/v1/events?channel=&after=&limit=").json()["events"]
+    assert alarm in api.get("/v1/alarms?channel=").json()["alarms"]

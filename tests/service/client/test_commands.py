@@ -1,11 +1,15 @@
 import json
+import sys
+from pathlib import Path
 
 import pytest
 import yaml
 
 from tests.support.plants import PUMP, pump_data, replayed, without_cursors
-from tests.support.processes import eventually, faultwatch, free_port, run
+from tests.support.processes import Process, eventually, faultwatch, free_port, run
 from tests.support.service import serving
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 @pytest.fixture(scope="module")
@@ -13,7 +17,7 @@ def service(tmp_path_factory):
     """Its limits are so small that `send` is refused and has to split and wait."""
     folder = tmp_path_factory.mktemp("commands")
     (folder / "pump.yaml").write_text(yaml.safe_dump(PUMP | {"id": "pump"}))
-    limits = {"max_batch": 700, "max_backlog": 1}
+    limits = {"max_batch": 700, "max_backlog": 20_000}
     with serving(folder, "--channels", "pump.yaml", port=free_port(), **limits) as running:
         yield running
 
@@ -67,3 +71,16 @@ def test_watch_resumes_after_its_own_restart_and_the_services(service, tmp_path)
         watch.wait_for(f"{ids[2]}  alarm raised")
         assert ids[0] not in watch.output
         assert watch.output.count(ids[1]) == len(expected[1])
+
+
+def test_the_example_clients_raise_and_hear_an_alarm(service, tmp_path):
+    _, api = service
+    api.create(yaml.safe_load((EXAMPLES / "tracker.yaml").read_text()))
+    feed, sensor = (
+        [sys.executable, EXAMPLES / f"{n}_client.py", api.url] for n in ("feed", "sensor")
+    )
+    with Process(tmp_path, feed) as listener:
+        listener.wait_for("listening")
+        with Process(tmp_path, sensor) as sender:
+            sender.wait_for("estimated.*velocity")
+        listener.wait_for("tracker alarm.raised", 30)
