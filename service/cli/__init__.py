@@ -3,6 +3,7 @@
 import typer
 
 from service.cli.api import api
+from service.cli.backup import backup, restore
 from service.cli.check import check
 from service.cli.convert import convert
 from service.cli.demo import demo
@@ -32,6 +33,8 @@ app.command()(watch)
 app.command()(token)
 app.command()(api)
 app.command()(worker)
+app.command()(backup)
+app.command()(restore)
 
 
 def main() -> None:

@@ -1,0 +1,76 @@
+"""`faultwatch backup` and `faultwatch restore`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from service.cli.options import plain_errors, say
+from service.cli.running import Config, Redis, configured
+
+if TYPE_CHECKING:
+    from service.store.backup import Contents
+
+DataDir = Annotated[
+    Path | None,
+    typer.Option(help="The embedded store's folder.", show_default="faultwatch-data"),
+]
+
+
+def backup(
+    file: Annotated[Path, typer.Argument(help="The backup to write.")],
+    data_dir: DataDir = None,
+    redis: Redis = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+    config: Config = None,
+) -> None:
+    """Copy channels, states, alarms, history and journal to a file. The service may be running."""
+    with configured(config, data_dir=data_dir, redis=redis) as settings, plain_errors():
+        from service.serve.visit import visit_store
+        from service.store.backup import back_up
+
+        _choose_one(data_dir, settings.redis)
+        if file.exists() and not (force and file.is_file()):
+            hint = "--force replaces it" if file.is_file() else "expected the name of a file"
+            raise ValueError(f"{file} exists; {hint}")
+        contents = visit_store(settings, lambda link: back_up(link, file), replacing=False)
+        say(f"Wrote {file}: {_describe(contents)}, {file.stat().st_size / 1e6:.1f} MB.")
+
+
+def restore(
+    file: Annotated[Path, typer.Argument(help="A file from `faultwatch backup`.")],
+    data_dir: DataDir = None,
+    redis: Redis = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace what the store holds.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Only verify FILE.")] = False,
+    config: Config = None,
+) -> None:
+    """Put a backup into a store of any kind. The service must be stopped."""
+    with configured(config, data_dir=data_dir, redis=redis) as settings, plain_errors():
+        from service.serve.visit import visit_store
+        from service.store.backup import examine
+        from service.store.backup import restore as put_back
+
+        contents = examine(file)
+        if check:
+            say(f"{file} is sound: {_describe(contents)}.")
+            return
+        _choose_one(data_dir, settings.redis)
+        visit_store(
+            settings,
+            lambda link: put_back(link, file, contents.header, force=force),
+            replacing=True,
+        )
+        say(f"Restored {_describe(contents)}.")
+
+
+def _choose_one(data_dir: Path | None, redis: str | None) -> None:
+    if data_dir and redis:
+        raise ValueError("expected --data-dir or a Redis (--redis, FAULTWATCH_REDIS), not both")
+
+
+def _describe(contents: "Contents") -> str:
+    from schemas.base import iso_time
+
+    channels = "1 channel" if contents.channels == 1 else f"{contents.channels} channels"
+    return f"{channels} as of {iso_time(int(contents.header.time))}"

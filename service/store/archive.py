@@ -1,0 +1,99 @@
+"""The backup file.
+
+It is gzip, whose checksum and length show any damage. Inside are a line of JSON with the header,
+then for each key a line of JSON that describes it, followed by its bytes.
+"""
+
+import contextlib
+import gzip
+import os
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import orjson
+from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter, ValidationError
+
+VERSION = 1
+"""Of the file's layout. What the keys hold is versioned by the store's format."""
+
+Kind = Literal["hash", "list", "zset", "stream"]
+
+_LONGEST_HEADER = 4096
+_DESCRIPTION = TypeAdapter(tuple[NonNegativeInt, str, Kind, list[str], list[list[NonNegativeInt]]])
+
+
+class Header(BaseModel):
+    faultwatch_backup: int = VERSION
+    format: int
+    partitions: int = Field(ge=1, le=1024)
+    time: float
+
+
+class Item(NamedTuple):
+    """One key of the store."""
+
+    partition: int
+    name: str
+    """Without the partition's prefix."""
+    kind: Kind
+    marks: list[str]
+    """Of a stream: its last id, then its groups."""
+    rows: list[list[bytes]]
+    """Field and value; element; score and member; or id, fields and values."""
+
+
+@contextlib.contextmanager
+def writing(path: Path, header: Header) -> Iterator[Callable[[Item], None]]:
+    """The file appears whole and synced or not at all, and only its owner can read it."""
+    try:
+        descriptor, draft = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        with os.fdopen(descriptor, "wb") as raw:
+            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=raw) as file:
+                file.write(header.model_dump_json().encode() + b"\n")
+                yield lambda item: _write(file, item)
+            raw.flush()
+            os.fsync(descriptor)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def read_header(path: Path) -> Header:
+    with gzip.open(path) as file:
+        try:
+            fields = orjson.loads(file.readline(_LONGEST_HEADER))
+            version = fields["faultwatch_backup"]
+            if version == VERSION:
+                return Header.model_validate(fields)
+        except (gzip.BadGzipFile, EOFError, zlib.error, ValueError, KeyError, TypeError):
+            raise ValueError(f"{path} is not a backup made by `faultwatch backup`") from None
+    raise ValueError(
+        f"{path} is a backup of version {version}, and this Faultwatch reads version {VERSION}; "
+        "upgrade Faultwatch"
+    )
+
+
+def read_items(path: Path) -> Iterator[Item]:
+    """Damage may show only at the end, so read once to check before acting on any item."""
+    with gzip.open(path) as file:
+        try:
+            file.readline()
+            while line := file.readline():
+                partition, name, kind, marks, lengths = _DESCRIPTION.validate_json(line)
+                rows = [[file.read(length) for length in row] for row in lengths]
+                yield Item(partition, name, kind, marks, rows)
+        except (gzip.BadGzipFile, EOFError, zlib.error, ValidationError, MemoryError):
+            raise ValueError(f"{path} is damaged or cut short") from None
+
+
+def _write(file: gzip.GzipFile, item: Item) -> None:
+    lengths = [list(map(len, row)) for row in item.rows]
+    file.write(orjson.dumps([*item[:-1], lengths]) + b"\n")
+    file.write(b"".join(chain.from_iterable(item.rows)))
