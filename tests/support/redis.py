@@ -1,6 +1,6 @@
-"""A Redis server on loopback: the system's, or where there is none the embedded Valkey's binary."""
+"""A Redis server on loopback: the embedded Valkey's binary, or the one that TEST_REDIS names."""
 
-import shutil
+import os
 
 import redis
 from redis.backoff import NoBackoff
@@ -15,9 +15,8 @@ class RedisServer(Process):
         self.port = port or free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self.client = connect(self.url)
-        binary = shutil.which("redis-server") or valkey_binary()
         usual = ["--bind", "127.0.0.1", "--port", self.port, "--save", "", "--appendonly", "yes"]
-        super().__init__(folder, [binary, *usual, *options])
+        super().__init__(folder, [redis_binary(), *usual, *options])
 
     def __exit__(self, *_):
         self.client.close()
@@ -26,6 +25,10 @@ class RedisServer(Process):
     def start(self):
         super().start()
         self.wait_for("Ready to accept connections")
+
+
+def redis_binary():
+    return os.environ.get("TEST_REDIS") or valkey_binary()
 
 
 def connect(url):
