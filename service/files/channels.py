@@ -7,6 +7,10 @@ from typing import Any
 
 import yaml
 from pydantic import ValidationError
+from yaml.composer import Composer
+from yaml.constructor import SafeConstructor
+from yaml.cyaml import CParser  # type: ignore[attr-defined]
+from yaml.resolver import Resolver
 
 from schemas.base import explain
 from schemas.channel import Channel
@@ -104,9 +108,11 @@ def _parse(text: str) -> list[Any]:
     except json.JSONDecodeError:
         pass
     try:
-        documents = [part for part in yaml.load_all(text, _Loader) if part is not None]
+        parts = yaml.load_all(text, _Loader)  # type: ignore[arg-type]
+        documents = [part for part in parts if part is not None]
     except yaml.MarkedYAMLError as error:
-        if "'\\t'" in (error.problem or ""):
+        place = error.problem_mark.index if error.problem_mark else len(text)
+        if text[place : place + 1] == "\t":
             error.problem = "expected spaces, got a tab"
         raise
     _refuse_endless_aliases(documents)
@@ -133,13 +139,19 @@ def _refuse_endless_aliases(documents: list[Any]) -> None:
         pending += [child for child in children if isinstance(child, dict | list)]  # type: ignore[misc]
 
 
-class _Loader(yaml.SafeLoader):
+class _Loader(Composer, CParser, SafeConstructor, Resolver):
     """Reads scalars by the rules of YAML 1.2, and names always as they are written.
 
     PyYAML's older rules take `1e-8` for text, the signal `no` for false and the tag `010` for 8.
+    The parser is libyaml's, for speed. Its composer is not: deep nesting would overflow the stack.
     """
 
     yaml_implicit_resolvers = {}
+
+    def __init__(self, text: str) -> None:
+        CParser.__init__(self, text)
+        for part in (Composer, SafeConstructor, Resolver):
+            part.__init__(self)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
