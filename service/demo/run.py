@@ -79,7 +79,6 @@ class _Demo:
                 await services.catalog.refresh()
 
     async def _show_alarms(self, services: Services, after: Cursor) -> None:
-        services.hub.connections += 1  # the hub stops reading when it counts nobody
         said: dict[str, str] = {}
         while True:
             with contextlib.suppress(StoreUnavailable):

@@ -32,11 +32,11 @@ export function openDemo() {
 function faultRow(fault, dialog) {
   const send = () => request("POST", `${FAULTS}/${fault.id}/${fault.on ? "repair" : "inject"}`);
   const toggle = button("", () => send().then(() => dialog.close(), report));
-  const state = h("td");
+  const state = h("td.tight");
   return {
     element: h(
       "tr",
-      h("td", fault.channel),
+      h("td.tight", fault.channel),
       h("td", capitalised(fault.description)),
       state,
       h("td", toggle),

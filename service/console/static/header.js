@@ -41,7 +41,11 @@ function summarise() {
   const unseen = standing.filter((alarm) => !alarm.acknowledged).length;
   const counts = PRIORITIES.map((priority) => {
     const own = standing.filter((alarm) => alarm.priority === priority);
-    const mark = priorityMark(priority, { unseen: own.some((alarm) => !alarm.acknowledged) });
+    const active = own.filter((alarm) => alarm.active);
+    const mark = priorityMark(priority, {
+      unseen: active.some((alarm) => !alarm.acknowledged),
+      calm: !active.length,
+    });
     return own.length > 0 && h("span.count", mark, `×${whole(own.length)}`);
   });
   const verdict = unseen ? `${whole(unseen)} unacknowledged` : "All acknowledged";

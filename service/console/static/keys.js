@@ -30,7 +30,8 @@ export function showKeys() {
 
 export function listenToKeys() {
   addEventListener("keydown", (event) => {
-    if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog")) return;
+    if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]"))
+      return;
     if (event.target.matches("input:not([type=checkbox]), select")) {
       if (event.key === "Escape") document.querySelector("main").focus();
     } else if (act(event)) event.preventDefault();

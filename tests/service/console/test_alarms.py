@@ -66,6 +66,8 @@ def test_the_keyboard_alone_handles_an_alarm_and_the_journal_exports_it(visit, a
         press(page, "Export CSV")
     with download.value.path().open(encoding="utf-8-sig", newline="") as file:
         assert [line["comment"] for line in csv.DictReader(file)] == ["part ordered", "'=seen 1"]
+    page.get_by_label("to", exact=True).fill("2001-01-01T00:00")
+    expect(page.get_by_text("No entries.")).to_be_visible()
 
 
 def test_acknowledging_all_leaves_out_an_alarm_that_came_meanwhile(visit, faulty):

@@ -1,3 +1,4 @@
+import re
 import signal
 
 from playwright.sync_api import expect
@@ -23,7 +24,7 @@ def test_a_fault_is_printed_shown_and_repaired_and_nothing_is_left(tmp_path):
             page.goto("/#/channels/power")
             press(page, "Inject a fault…")
             press(page.get_by_role("row", name="meter freezes"), "Inject")
-            alarm = page.locator(".alarm", has_text="frequency 3 has been stuck")
+            alarm = page.locator(".alarm", has_text=re.compile("frequency 3 .* stuck"))
             press(alarm, "Shelve…")
             page.get_by_label("Your name").fill("night shift")
             confirm(page)
@@ -46,7 +47,7 @@ def test_it_starts_with_history_and_never_replaces_a_users_channel(tmp_path):
         with Api(url_of(process)) as api:
             eventually(lambda: api.read("/v1/channels/power/state")["processed"] > 1000)
             api.create(PUMP | {"id": "tracker"})
-        process.stop()
+        assert process.stop(signal.SIGHUP) == 0
         process.start()
         process.wait_for("a channel 'tracker' that is not the demo's")
         assert process.popen.wait(60) == 1

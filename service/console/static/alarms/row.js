@@ -48,6 +48,7 @@ export function alarmRow(first) {
   };
   const buttons = (list) => h("div.buttons", may("operator") && list.map(offer));
   const [priority, state, known, done] = [h("td.tight"), h("td.tight.state"), h("div"), h("div")];
+  const raised = h("td.tight");
   const message = button("", toggle, {
     class: "message",
     "data-key": "Enter",
@@ -67,7 +68,7 @@ export function alarmRow(first) {
     h(
       "tr",
       priority,
-      h("td.tight.time", moment(alarm.raised_at)),
+      raised,
       h("td.name", link),
       h("td.wide", message),
       state,
@@ -106,6 +107,7 @@ export function alarmRow(first) {
     });
     Object.assign(element.dataset, { state: alarm.state, priority: alarm.priority });
     fill(priority, mark, " ", capitalised(alarm.priority));
+    fill(raised, moment(alarm.raised_at));
     fill(message, alarm.message);
     fill(state, stateText(alarm));
     for (const [control, applies] of offers) control.hidden = !applies(alarm);

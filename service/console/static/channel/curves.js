@@ -83,8 +83,8 @@ export function statisticChart(detector) {
     key: score,
     sort: "statistic",
     title: DETECTORS[detector] ?? detector,
-    note: "against its threshold",
-    height: 62,
+    note: "relative to its threshold",
+    height: 68,
     threshold: 1,
     ticks: new Map([
       [0, "0"],
@@ -93,7 +93,7 @@ export function statisticChart(detector) {
     ]),
     columns: [score, statistic],
     curves: (trace) => [{ look: "measured", values: values(trace) }],
-    extent: (trace) => [values(trace), [0, 1.5]],
+    extent: (trace) => [values(trace), [0, 2]],
     readout: (trace, row) =>
       trace[score][row] === null
         ? "–"

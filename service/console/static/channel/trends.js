@@ -59,8 +59,9 @@ export function trendsPanel(channel, changed, left) {
     const ready = kinds.filter(
       (kind) => trace.t.length && kind.columns.every((name) => name in trace),
     );
-    // Times are written under the last chart of each sort, and under every fourth.
-    const labelled = (index) => index % 4 === 3 || ready[index + 1]?.sort !== ready[index].sort;
+    // Times are written under the last chart of each sort, and under every fourth signal.
+    const labelled = (index) =>
+      (ready[index].signal && index % 4 === 3) || ready[index + 1]?.sort !== ready[index].sort;
     showCharts(
       ready.map((kind, index) => ({ kind, view: { ...view, labelled: labelled(index) } })),
     );

@@ -3,6 +3,7 @@
 import { fill, h, head, keyedList, panel, searchBox } from "../lib/dom.js";
 import { capitalised, matches, number, reading } from "../lib/format.js";
 
+const AT_FIRST = 4;
 const FEW = 8;
 const QUALITY_LOOKS = { good: "span.quiet", bad: "span.tag.bad" };
 
@@ -12,13 +13,14 @@ export function signalsPanel(channel, changed) {
   const titles = ["Signal", "Measured#", "Published#", "Quality"];
   const table = valueTable("Signals", titles, changed);
   const declared = [...channel.outputs, ...channel.inputs];
-  const suggested = new Set(declared.slice(0, declared.length <= 4 ? 4 : 3));
+  let suggested = declared.slice(0, AT_FIRST);
 
   function show(state, alarms) {
-    const involved = alarms.flatMap((alarm) =>
-      alarm.target ? [alarm.target] : alarm.signals.slice(0, 3),
-    );
-    for (const name of involved.slice(0, FEW)) suggested.add(name);
+    const named = alarms.flatMap((alarm) => [alarm.target, ...alarm.signals.slice(0, AT_FIRST)]);
+    const involved = [...new Set(named)].filter((name) => declared.includes(name));
+    // A signal stays on the trends after its alarm has gone, until others need the room.
+    const room = Math.min(Math.max(involved.length, AT_FIRST), FEW);
+    suggested = [...new Set([...involved, ...suggested])].slice(0, room);
     const rows = declared.map((name) => {
       const quality = Object.hasOwn(state.quality, name) ? state.quality[name] : null;
       const look = QUALITY_LOOKS[quality] ?? "span.tag.odd";
@@ -30,8 +32,8 @@ export function signalsPanel(channel, changed) {
         note: unitOf(channel, name),
         about: channel.signals?.[name]?.description,
         cells: [measured, value, quality && h(look, capitalised(quality))],
-        suggested: suggested.has(name),
-        first: involved.includes(name),
+        suggested: suggested.includes(name),
+        urgency: involved.toReversed().indexOf(name),
       };
     });
     table.show(rows);
@@ -48,6 +50,7 @@ export function statesPanel(changed) {
       name,
       cells: [reading(value, 4), number(deviations[name] && 2 * deviations[name], 2)],
       suggested: index < 2,
+      urgency: 0,
     }));
     table.element.hidden = !rows.length;
     table.show(rows);
@@ -91,7 +94,7 @@ function valueTable(title, titles, changed) {
     },
   );
 
-  const ranked = () => rows.toSorted((a, b) => Boolean(b.first) - Boolean(a.first));
+  const ranked = () => rows.toSorted((a, b) => b.urgency - a.urgency);
 
   function show(latest) {
     rows = latest;

@@ -47,7 +47,7 @@ export const whole = (count) => count.toLocaleString("en");
 
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-export const words = (name) => name.replaceAll(/[._]/g, " ");
+export const words = (name) => name.replaceAll(/[._]/g, " ").replaceAll(":", ": ");
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 

@@ -76,8 +76,8 @@ function fitted({ channel, summary, warnings, notes }, preview) {
       "div.padded",
       warnings.map((warning) => h("p", h("span.tag.odd", "Warning"), " ", warning)),
       list(summary),
-      notes.length > 0 && [h("h3", "What was done with the data"), list(notes)],
       !preview && h("p", "Send live samples to ", h("code", samples), ", or a file from its page."),
+      notes.length > 0 && [h("h3", "What was done with the data"), list(notes)],
     ),
   );
 }

@@ -70,7 +70,7 @@ function entryRow({ at, type, channel, priority, message, by, comment }) {
   const mark = priority && [priorityMark(priority, { calm: type !== "alarm.raised" }), " "];
   return h(
     "tr",
-    h("td.tight.time", dayAndClock(at).join(" ")),
+    h("td.tight", dayAndClock(at).join(" ")),
     h("td.tight", mark, capitalised(words(type))),
     h("td.name", channelLink(channel)),
     h("td.wide", message),

@@ -67,7 +67,7 @@ export function overviewPage(left) {
 function channelRow({ id }) {
   const link = channelLink(id);
   link.dataset.key = "Enter";
-  const cells = ["td.wide.quiet", "td.tight", "td.tight", "td.tight", "td.tight.time"]
+  const cells = ["td.wide.quiet", "td.tight", "td.tight", "td.tight", "td.tight"]
     .concat("td.tight.number", "td.number")
     .map((name) => h(name));
   return {

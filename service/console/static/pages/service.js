@@ -54,6 +54,6 @@ function workerRow(name, partitions) {
 
 function rejectedTable(entries) {
   const row = ({ at, reason, content }) =>
-    h("tr", h("td.tight.time", moment(at)), h("td", reason), h("td", h("code", content)));
+    h("tr", h("td.tight", moment(at)), h("td", reason), h("td", h("code", content)));
   return h("table", head("Time", "Reason", "Beginning"), h("tbody", entries.map(row)));
 }
