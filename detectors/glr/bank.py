@@ -56,6 +56,7 @@ class Bank(NamedTuple):
 class TrackScratch(NamedTuple):
     prior: Array
     raw: Array
+    zeros: Array
     spare: Array
     z: Array
     likelihood: Array

@@ -74,9 +74,10 @@ def _work_space(
     """Shared by all engines of one size on one thread."""
     places = columns * window
     tracking = TrackScratch(
-        prior=np.zeros((n, places)),
+        prior=np.zeros((n, places + 8)),
         raw=np.zeros((m, places)),
-        spare=np.zeros(pairs),
+        zeros=np.zeros(places),
+        spare=np.zeros(pairs + 1),
         z=np.zeros((2 * n, max(places, window))),
         likelihood=np.zeros(hypotheses * window),
     )

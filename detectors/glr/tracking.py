@@ -2,7 +2,7 @@
 
 from detectors.glr.bank import Bank, Faults, Tests, TrackScratch
 from detectors.glr.estimates import Estimates, write_row
-from detectors.glr.lanes import add_combination, add_overlap, age, copy, fill
+from detectors.glr.lanes import age, combine, copy, fill, overlap
 from detectors.glr.spikes import Gate, settle_doubts, tame_wildest
 from detectors.kalman.steps import (
     Filter,
@@ -78,34 +78,33 @@ def _follow_signatures(
     plant: Plant, f: Filter, window: int, faults: Faults, bank: Bank, w: TrackScratch
 ) -> None:
     """(A3) and (A4): each fault goes through the filter, with the gain that it really used."""
+    places = len(bank.d)
     for i in range(len(f.x)):
-        copy(w.prior[i], faults.push[i])
-        add_combination(w.prior[i][1:], plant.A[i], bank.error, 1.0)
+        combine(w.prior[i][1 : places + 1], faults.push[i], plant.A[i], bank.error, 1.0)
         for column in range(faults.jump.shape[1]):
             w.prior[i, column * window] = faults.jump[i, column]
     for i in range(len(f.spread)):
-        copy(w.raw[i], faults.offset[i])
-        add_combination(w.raw[i], plant.C[i], w.prior, 1.0)
-        fill(bank.signature[i], 0.0)
-        add_combination(bank.signature[i], f.whitener[i][: i + 1], w.raw, 1.0)
+        combine(w.raw[i], faults.offset[i], plant.C[i], w.prior, 1.0)
+    for i in range(len(f.spread)):
+        combine(bank.signature[i], w.zeros, f.whitener[i][: i + 1], w.raw, 1.0)
     for i in range(len(f.x)):
-        copy(bank.error[i], w.prior[i])
-        add_combination(bank.error[i], f.gain[i], bank.signature, -1.0)
+        combine(bank.error[i], w.prior[i], f.gain[i], bank.signature, -1.0)
 
 
 @step
-def _match(whitened: Array, window: int, tests: Tests, bank: Bank, spare: Array) -> None:
+def _match(whitened: Array, window: int, tests: Tests, bank: Bank, older: Array) -> None:
     bank.filled[0] = min(bank.filled[0] + 1, window)
-    age(bank.d, window, spare)
-    add_combination(bank.d, whitened, bank.signature, 1.0)  # (A2)
-    age(bank.information, window, spare)
+    age(older, bank.d, window)
+    combine(bank.d, older, whitened, bank.signature, 1.0)  # (A2)
+    age(older, bank.information, window)
     h = 0
     while h < len(tests.weight):
         alike, pair = _alike(tests, h), tests.first_pair[h]
         for row in range(tests.first_column[h], tests.first_column[h + 1]):
             for column in range(tests.first_column[h], row + 1):
                 entry = bank.information[pair * window : (pair + alike) * window]
-                add_overlap(entry, bank.signature, row * window, column * window)  # (A1)
+                before = older[pair * window :]
+                overlap(entry, before, bank.signature, row * window, column * window)  # (A1)
                 pair += 1
         h += alike
 

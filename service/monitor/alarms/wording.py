@@ -69,7 +69,8 @@ def _what(finding: Finding, channel: Channel, tense: _Tense) -> str | None:
             way, rate = "up" if size > 0 else "down", _rate(abs(size) / channel.period, unit)
             return f"{label} {tense.has_been} drifting {way} by about {rate}"
         case "actuator_bias":
-            return f"{label} {tense.acts} about {amount} {'above' if size > 0 else 'below'} its setting"
+            side = "above" if size > 0 else "below"
+            return f"{label} {tense.acts} about {amount} {side} its setting"
         case "state_jump":
             return _jump(finding, channel)
         case "stuck":
