@@ -77,7 +77,7 @@ def responses(inputs: Array) -> Array:
     centred = inputs - inputs.mean(axis=0)
     shares = [4.0**-k for k in range(5) if 4**k < len(inputs) / 10]
     lags = [centred - deviations(centred, np.full(inputs.shape[1], share)) for share in shares]
-    columns = np.hstack([centred, *lags])
+    columns = np.nan_to_num(np.hstack([centred, *lags]))
     scaled: Array = (columns - columns.mean(axis=0)) / np.maximum(columns.std(axis=0), 1e-300)
     return scaled
 

@@ -23,6 +23,8 @@ FEWEST_ALARMS = 5
 DRIFT_MARGIN = 10.0
 """The most by which a drifting signal's limits are widened further past the end of the record:
 one that has not shown its usual level has not shown its usual noise either."""
+SHORT = 200
+"""A record with fewer rows cannot even show whether its signals drift."""
 FIRM_STEP = 50.0
 """No bias is named before its size is known to a seventh, however many alarms are allowed."""
 
@@ -71,9 +73,12 @@ def calibrate(
         for part, start, stop in zip(sums, edges, edges[1:], strict=False)
     ]
 
+    whole = _tails(total, outputs)
+
     def alarms(rarity: float) -> NDArray[np.bool_]:
         marks = [in_alarm(_limits(t, rarity), part, deadband) for t, part in trials]
-        return np.concatenate(marks)
+        marked = np.concatenate(marks), in_alarm(_limits(whole, rarity), residuals, deadband)
+        return max(marked, key=np.count_nonzero)
 
     if rate is not None:
         often = alarms(_search(lambda rarity: alarms(rarity)[came].mean() > max(rate, 0.01)))
@@ -83,11 +88,14 @@ def calibrate(
         rarity = _search(lambda rarity: alarms(rarity)[came].mean() > rate)
     else:
         counted = max(wanted, min(FEWEST_ALARMS, rows / 50))
-        rarity = _search(lambda rarity: _count(alarms(rarity)) > counted) + np.log(counted / wanted)
+        rarity = _search(lambda rarity: _burden(alarms(rarity)) > counted) + np.log(
+            counted / wanted
+        )
     # Plants have rare events that no fitted tail hints at, so extrapolation gets a margin.
     beyond = max(1 / wanted, 1.0)
-    limits = _limits(_tails(total, outputs), rarity).rarer(beyond)
+    limits = _limits(whole, rarity).rarer(beyond)
     limits = limits.widened(np.where([drifting], min(np.cbrt(beyond), DRIFT_MARGIN), 1.0))
+    limits = limits.widened(np.full((1, 1), min(max(SHORT / rows, 1.0) ** 2, beyond, DRIFT_MARGIN)))
     share = float(in_alarm(limits, residuals, deadband)[came].mean())
     return Calibration(limits, interval, share)
 
@@ -141,6 +149,11 @@ def _limits(tails: Tails, rarity: float) -> Limits:
 
 def _count(alarms: NDArray[np.bool_]) -> int:
     return int(alarms[0] + np.sum(alarms[1:] & ~alarms[:-1]))
+
+
+def _burden(alarms: NDArray[np.bool_]) -> float:
+    """The count, except that an alarm that hardly ever clears is not just one."""
+    return max(_count(alarms), float(alarms.sum()) / SPANS[-1])
 
 
 def _search(too_many: Callable[[float], bool]) -> float:

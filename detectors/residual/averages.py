@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.kernel import Array, Record, kernel, step
+from detectors.kernel import Array, Record, kernel, record, step
 from detectors.latch import latch_step, new_latch
 from detectors.residual.limits import SPANS, Limits
 from detectors.residual.predictor import Residuals
@@ -79,17 +79,32 @@ def _gather(averages: Averages, residuals: Residuals, row: int) -> None:
     averages.absent[0] = 0 if count else averages.absent[0] + 1
 
 
+def new_calm() -> Record:
+    return record(rows=2**40)
+
+
+@step
+def condition_step(latches: Record, calm: Record, score: float) -> bool:
+    """As `latch_step`, but a condition that keeps coming back is held for longer each time."""
+    latch = latches[0]
+    if score > 1.0 and not latch["active"]:
+        back = calm[0]["rows"] <= 4 * latch["hold"]
+        latch["hold"] = min(2 * latch["hold"], 8 * HOLD) if back else HOLD
+    calm[0]["rows"] = 0 if latch["active"] else calm[0]["rows"] + 1
+    return latch_step(latches, score)
+
+
 def in_alarm(limits: Limits, residuals: Residuals, deadband: float) -> NDArray[np.bool_]:
     """The rows at which these limits would hold an alarm."""
     active = np.zeros(len(residuals.own), dtype=np.bool_)
-    _mark(new_averages(limits), new_latch(deadband, HOLD), residuals, active)
+    _mark(new_averages(limits), new_latch(deadband, HOLD), new_calm(), residuals, active)
     return active
 
 
 @kernel
 def _mark(
-    averages: Averages, latch: Record, residuals: Residuals, active: NDArray[np.bool_]
+    averages: Averages, latch: Record, calm: Record, residuals: Residuals, active: NDArray[np.bool_]
 ) -> None:
     for row in range(len(active)):
-        latch_step(latch, average_row(averages, residuals, row))
+        condition_step(latch, calm, average_row(averages, residuals, row))
         active[row] = latch[0]["active"]

@@ -108,6 +108,9 @@ def best_step(normal: Normal, recent: Array, ratios: Array) -> Step | None:
     first, *others = np.argsort(-ratios.max(axis=0), kind="stable")[:3]
     suspects = [(first, lag) for lag in np.argsort(-ratios[:, first], kind="stable")[:3]]
     suspects += [(j, ratios[:, j].argmax()) for j in others if j >= normal.inputs]
+    # A bias that was there when the data began has left no jump to show its onset.
+    began = len(recent) - 1 - int(np.isfinite(recent).any(axis=1).argmax())
+    suspects += [(j, began) for j, _ in suspects[2:] if began < WINDOW]
     plain = predict(normal, recent)
     fits = [fit_step(normal, recent, plain, int(j), int(lag), lag + 1) for j, lag in suspects]
     best = max(fits, key=lambda fit: fit.ratio)

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from detectors.kernel import Array, Record, kernel
-from detectors.latch import latch_step
-from detectors.residual.averages import Averages, average_row
+from detectors.residual.averages import Averages, average_row, condition_step
 from detectors.residual.predictor import Residuals
 from detectors.residual.steps import Signatures, Steps, step_row
 
@@ -13,9 +12,10 @@ class Judge(NamedTuple):
     averages: Averages
     steps: Steps
     latch: Record
+    calm: Record
     pace: Record
     """`wait`: rows until a suspected step is looked at; `refusals`: looks in vain since the
-    suspicion began; `look`: one is due now; `calm`: rows since the latch was last set."""
+    suspicion began; `look`: one is due now."""
 
 
 @kernel
@@ -31,7 +31,6 @@ def judge_rows(
             pace["look"] = pace["wait"] == 0
         else:
             pace["wait"], pace["refusals"] = 0, 0
-        pace["calm"] = 0 if judge.latch[0]["active"] else pace["calm"] + 1
-        if latch_step(judge.latch, score[row]) or pace["look"]:
+        if condition_step(judge.latch, judge.calm, score[row]) or pace["look"]:
             return row + 1
     return len(score)

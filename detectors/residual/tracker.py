@@ -8,8 +8,9 @@ import numpy as np
 from detectors.contract import Finding, Snapshot, load_arrays, save_arrays
 from detectors.kernel import Array, record
 from detectors.latch import new_latch
-from detectors.residual.averages import HOLD, gains, new_averages
+from detectors.residual.averages import HOLD, gains, new_averages, new_calm
 from detectors.residual.biases import (
+    CALM,
     GONE,
     RECALL,
     Bias,
@@ -42,8 +43,13 @@ class Tracker:
         self.names, self.limits, self.least = names, limits, least
         self.step_limit = limit_by_lag(limits.step)
         self.memory = blank_memory(normal)
-        pace = record(wait=0, refusals=0, look=False, calm=RECALL)
-        self.judge = Judge(new_averages(limits), new_steps(normal), new_latch(deadband, HOLD), pace)
+        self.judge = Judge(
+            new_averages(limits),
+            new_steps(normal),
+            new_latch(deadband, HOLD),
+            new_calm(),
+            pace=record(wait=0, refusals=0, look=False),
+        )
         self.recent = np.full((RECALL, len(names)), np.nan)
         self.own = np.full((WINDOW, len(names)), np.nan)
         self.biases: dict[int, Bias] = {}
@@ -121,8 +127,8 @@ class Tracker:
         return {"memory": self.memory, "averages": self.judge.averages, "steps": self.judge.steps}
 
     def _arrays(self) -> dict[str, Array]:
-        judge = self.judge
-        return {"recent": self.recent, "own": self.own, "latch": judge.latch, "pace": judge.pace}
+        records = {name: getattr(self.judge, name) for name in ("latch", "calm", "pace")}
+        return {"recent": self.recent, "own": self.own, **records}
 
     def _keep(self, values: Array, own: Array) -> None:
         for kept, new in (self.recent, values[-RECALL:]), (self.own, own[-WINDOW:]):
@@ -153,14 +159,11 @@ class Tracker:
         latch = self.judge.latch[0]
         latch["due"] = False
         if not latch["active"]:
-            self.blamed = []
             self._doubt(())
             findings.append(Finding(row, "", active=False))
             return
         if latch["age"] == 0:
-            # A condition that keeps coming back is held for longer each time.
-            back = self.judge.pace[0]["calm"] <= 4 * latch["hold"]
-            latch["hold"] = min(2 * latch["hold"], WINDOW // 2) if back else HOLD
+            self.blamed = []
         finding = describe(row, self.names, self.judge.averages, self.own)
         self._doubt(finding.signals)
         news = [name for name in finding.signals if name not in self.blamed]
@@ -185,8 +188,9 @@ class Tracker:
             return None
         pace["refusals"] += 1
         pace["wait"] = 2 ** min(pace["refusals"], 4)
-        if ratios[lag, signal] < 0.1 * steps.excess[lag]:  # much more has happened than a step
-            return None
+        troubled = self._was_disturbed(lag + CALM) and signal not in self.biases
+        if troubled or ratios[lag, signal] < 0.1 * steps.excess[lag]:
+            return None  # much more has happened than a step
         step = best_step(self.normal, self.recent, ratios)
         if step is None or step.ratio <= self.step_limit[step.lag, step.signal]:
             return None
@@ -196,10 +200,19 @@ class Tracker:
         large = size >= max(self.least[j], 1.5 * self.grid[j])
         plain = size >= PLAIN * self.normal.scale[j]
         proven = large and (plain or step.ratio > PROOF * self.step_limit[step.lag, j])
+        suspect = self.normal.follow[j] or self.names[j] in self.blamed
+        if suspect and j not in self.biases and self._was_disturbed(step.lag):
+            return None  # it was already on the move, or is coming back
         if proven and step.clean and could_be_a_bias(step, self.normal, self.recent):
             allowed = 0.0 if self.normal.follow[j] else 0.2
             return step if step.explains_all(self.limits, allowed) else None
         return None
+
+    def _was_disturbed(self, lag: int) -> bool:
+        """Whether an alarm began before the row `lag` ago, and still held there."""
+        latch = self.judge.latch[0]
+        ended = 0 if latch["active"] else self.judge.calm[0]["rows"]
+        return bool(ended <= lag and ended + latch["age"] > lag + 1)
 
     def _repairs(self, step: Step) -> bool:
         bias = self.biases.get(step.signal)

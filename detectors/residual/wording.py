@@ -22,7 +22,7 @@ def describe(row: int, names: Sequence[str], averages: Averages, own: Array) -> 
     latest = np.nan_to_num(own[-SPANS[span] :])
     mean, square = latest.mean(axis=0), (latest**2).mean(axis=0)
     # A signal that is often this far out is not to blame, however far that is.
-    weight = (square + 1e-9) * (scores[span] >= min(1.0, 0.5 * scores[span].max()))
+    weight = np.maximum(square - 1, 1e-9) * (scores[span] >= min(1.0, 0.5 * scores[span].max()))
     weight[np.isnan(own).all(axis=0)] = -1.0
     first, *rest = np.argsort(-weight, kind="stable")[:MOST_NAMED]
     others = [

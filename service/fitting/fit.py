@@ -142,8 +142,9 @@ def _fit(channel: Channel, records: list[Array], rate: float | None, *, keep_dea
 
 
 def _spike(largest: float) -> float:
-    """Beyond the healthy record; far beyond, for a plant that jumps about in normal running."""
-    return float(round(max(1.3 * largest, 8.0) if largest < 20 else 30 * largest))
+    """Such that the filter doubts no value like those of the healthy record, which it does from
+    about half of this; and hardly any, in a plant that jumps about in normal running."""
+    return float(round(max(2.3 * largest, 14.0) if largest < 20 else 50 * largest))
 
 
 def _within_limits(records: list[Array], period: float) -> tuple[list[Array], list[str]]:

@@ -22,9 +22,10 @@ def find_period(t: Array, values: Array) -> float:
     near = steps[np.abs(steps / usual - 1) < 0.5]
     period, doubt = float(near.mean()), 3 * float(near.std()) / np.sqrt(len(near))
     tolerance = max(doubt, 0.002 * period)
-    rounded = (float(f"{period:.{digits}g}") for digits in range(1, 5))
-    exact = [usual] if usual.is_integer() and abs(usual - period) <= doubt else []
-    return min(max(next(p for p in (*exact, *rounded) if abs(p - period) <= tolerance), 1e-6), 1e9)
+    whole = [unit * round(period / unit) for unit in (86_400, 3600, 60)]
+    short = [float(f"{period:.{digits}g}") for digits in range(1, 5)]
+    chosen = next(p for p in whole + short if abs(p - period) <= tolerance)
+    return min(max(usual if near.std() == 0 and usual.is_integer() else chosen, 1e-6), 1e9)
 
 
 def on_grid(channel: Channel, t: Array, values: Array) -> Array:
