@@ -68,6 +68,11 @@ class Outcome(Published):
     """False, with status 202: the command is stored, and no worker has reached it yet."""
 
 
+class Flushed(Outcome):
+    waiting_for: Literal["worker", "backlog", "fit"] | None = None
+    """Why earlier samples have not been judged yet."""
+
+
 class StoredChannel(Channel):
     stream: str
     """The Redis key to which a gateway may add this channel's samples."""

@@ -13,7 +13,6 @@ from typing import Any, TypeVar, cast
 Outcome = TypeVar("Outcome")
 
 _IDLE_SECONDS = 30
-_NICENESS = 10
 
 
 class Apart:
@@ -76,8 +75,6 @@ def _ask(pipe: Connection, function: Callable[..., Any], args: tuple[Any, ...]) 
 
 def _answer(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     while True:
         try:

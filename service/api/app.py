@@ -74,8 +74,8 @@ def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
         app.include_router(router)
     for kind in ANSWERED:
         app.add_exception_handler(kind, answer_error)
-    app.add_middleware(_without_blank_parameters)
     app.add_middleware(Express)
+    app.add_middleware(_without_blank_parameters)
     app.add_middleware(Guard, settings=store.settings, answers=services.answers)
     if origins := [origin.rstrip("/") for origin in store.settings.allowed_origins]:
         app.add_middleware(

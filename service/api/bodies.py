@@ -45,8 +45,7 @@ async def read_json(request: Request) -> Any:
 
 
 async def read_model(request: Request, model: type[Model]) -> Model:
-    content = await read_json(request)
-    return validated(model, {} if content is None else content)
+    return validated(model, await read_json(request))
 
 
 def validated(model: type[Model], content: Any) -> Model:

@@ -1,7 +1,7 @@
 """What the routes work with."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
@@ -46,14 +46,15 @@ class Services:
         self.views = Views(store)
         self.feed = Feed(store)
         self.hub = Hub(store)
-        self.apart = Apart()
         self.answers: Counter[int] = Counter()
         """HTTP responses, by status."""
+        self._aparts: defaultdict[object, Apart] = defaultdict(Apart)
         self._designer = ThreadPoolExecutor(1, "design")
 
     async def close(self) -> None:
         self.hub.stop()
-        self.apart.close()
+        for apart in self._aparts.values():
+            apart.close()
         self._designer.shutdown(wait=False, cancel_futures=True)
         await self.store.link.close()
 
@@ -85,25 +86,31 @@ class Services:
 
     async def define(self, channel: Channel, action: Action) -> tuple[bool, Receipt]:
         """Create or change a channel, unless its monitor cannot be built."""
+        stored = (await self.catalog.definitions([channel.id], fitted=False)).get(channel.id)
         limit = self.store.settings.max_channels
-        if not await self.catalog.find(channel.id) and await self.catalog.count() >= limit:
+        if not stored and await self.catalog.count() >= limit:
             raise HTTPException(422, f"there are {limit} channels already, which is max_channels")
+        latest = (await self.views.latest([channel.id])).get(channel.id) if stored else None
+        failed = bool(latest and latest.summary["mode"] == "failed")
+        if failed or stored != channel.model_dump_json(exclude_none=True).encode():
+            await self._try_building(channel)
+        return await self.catalog.define(channel, action, force=failed)
+
+    async def _try_building(self, channel: Channel) -> None:
         try:
             await asyncio.get_running_loop().run_in_executor(self._designer, Monitor, channel)
         except (ValueError, ArithmeticError) as error:
             raise HTTPException(422, str(error)) from None
         except MemoryError:
             raise HTTPException(422, "the channel's detectors do not fit in memory") from None
-        latest = (await self.views.latest([channel.id])).get(channel.id)
-        failed = bool(latest and latest.summary["mode"] == "failed")
-        return await self.catalog.define(channel, action, force=failed)
 
     async def compute(self, job: Callable[..., Outcome], *args: object) -> Outcome:
         """Run one of service.api.jobs in another process."""
-        if self.apart.waiting >= _MOST_JOBS:
-            raise HTTPException(429, "other fits and checks are waiting", {"Retry-After": "5"})
+        apart = self._aparts[job]  # so that a long fit holds up no check
+        if apart.waiting >= _MOST_JOBS:
+            raise HTTPException(429, "too many such requests are waiting", {"Retry-After": "5"})
         try:
-            return await self.apart.run(job, *args)
+            return await apart.run(job, *args)
         except (ValueError, ChildProcessError) as error:
             raise HTTPException(422, str(error)) from None
 

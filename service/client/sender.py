@@ -15,7 +15,7 @@ from service.client.http import Client, Refused
 Array = NDArray[np.float64]
 
 _VALUES_A_REQUEST = 40_000
-_SECONDS_TO_BE_JUDGED = 120
+_SECONDS_FOR_A_WORKER = 6
 
 
 class Sender:
@@ -54,14 +54,17 @@ class Sender:
 
     def finish(self) -> bool:
         """End the last time slot. Returns whether a worker has judged everything."""
-        deadline = time.monotonic() + _SECONDS_TO_BE_JUDGED
-        while time.monotonic() < deadline:
-            asked = time.monotonic()
-            if self._client.request("POST", f"{self._path}/flush").json()["applied"]:
-                return True
-            if time.monotonic() - asked < 1:
-                break  # the service does not wait where there is no worker
-        return False
+        deadline, told = time.monotonic() + _SECONDS_FOR_A_WORKER, False
+        while not (answer := self._client.request("POST", f"{self._path}/flush").json())["applied"]:
+            if answer["waiting_for"] != "worker":
+                deadline = time.monotonic() + _SECONDS_FOR_A_WORKER
+            elif time.monotonic() > deadline:
+                return False
+            if answer["waiting_for"] == "fit" and not told:
+                self._client.notify("Waiting: the channel is learning its model")
+                told = True
+            time.sleep(0.25)
+        return True
 
     def _due(self, t: Array) -> int:
         """Waits until the first of these samples is due, and returns how many are."""

@@ -113,9 +113,6 @@ class Commit:
         for key in (keys.states, keys.alarms, keys.attention, keys.fitted, keys.snapshots):
             self._fields[key][channel] = None
 
-    def forget_backlog(self) -> None:
-        self._write("NOBACKLOG")
-
     def advance(self, position: Position, needed_from: Position) -> None:
         """Entries before `needed_from` are in every snapshot that they concern."""
         newest = ("events", self.last_event, "stamp", self._stamp) if self._published else ()

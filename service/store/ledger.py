@@ -100,12 +100,9 @@ class Ledger:
     async def delivered(self, webhook: str) -> int:
         """The last event that a webhook has had. A new one starts from now."""
         field = f"webhook:{webhook}"
-        _, mark = await self._store.link.run_all(
-            [
-                command("HSETNX", self.keys.progress, field, self._last_event),
-                command("HGET", self.keys.progress, field),
-            ]
-        )
+        mark = await self._store.link.run(command("HGET", self.keys.progress, field))
+        if mark is None:
+            await self.mark_delivered(webhook, mark := self._last_event)
         return min(int(mark), self._last_event)
 
     async def mark_delivered(self, webhook: str, number: int) -> None:

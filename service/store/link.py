@@ -79,7 +79,7 @@ class Link:
         self._nodes: list[Address] = [None]
         self._slots: list[tuple[int, int, Address]] = []
         self._mapped = False
-        self._mapping = asyncio.Lock()
+        self._mapping: asyncio.Task[StoreUnavailable | None] | None = None
 
     async def run(self, call: Call, *, durable: bool = False, block: float = 0) -> Any:
         return (await self.run_all([call], durable=durable, block=block))[0]
@@ -100,10 +100,11 @@ class Link:
         """Like `run_all`, but a call that fails has a StoreUnavailable as its reply."""
         if not calls:
             return []
-        try:
-            await self._map_slots()
-        except StoreUnavailable as error:
-            return [error] * len(calls)
+        if not self._mapped:
+            if not self._mapping or self._mapping.done():
+                self._mapping = asyncio.create_task(self._map_slots())
+            if failure := await asyncio.shield(self._mapping):
+                return [failure] * len(calls)
         if not self._slots:
             return await self._on_node(None, calls, durable, block)
         shares: defaultdict[Address, list[int]] = defaultdict(list)
@@ -121,6 +122,8 @@ class Link:
         return [replies[index] for index in range(len(calls))]
 
     async def close(self) -> None:
+        if self._mapping:
+            self._mapping.cancel()
         while self._idle:
             for connection in self._idle.popitem()[1]:
                 with contextlib.suppress(exceptions.RedisError):
@@ -207,25 +210,19 @@ class Link:
         slot = _slot(key[: key.find("}") + 1] or key)
         return next((node for first, last, node in self._slots if first <= slot <= last), None)
 
-    async def _map_slots(self) -> None:
+    async def _map_slots(self) -> StoreUnavailable | None:
         """Ask any node that answers which master holds which slots."""
-        if self._mapped:
-            return
-        async with self._mapping:
-            for attempts_left in reversed(range(len(self._nodes))):
-                if self._mapped:
-                    return
-                try:
-                    (ranges,) = await self._exchange(
-                        self._nodes[0], [("CLUSTER", "SLOTS")], False, 0
-                    )
-                except StoreUnavailable:
-                    self._nodes.append(self._nodes.pop(0))
-                    if not attempts_left:
-                        raise
-                else:
-                    # A single server refuses the question.
-                    self._remember([] if isinstance(ranges, Exception) else ranges)
+        failure = None
+        for _ in self._nodes:
+            try:
+                (ranges,) = await self._exchange(self._nodes[0], [("CLUSTER", "SLOTS")], False, 0)
+            except StoreUnavailable as error:
+                self._nodes, failure = [*self._nodes[1:], self._nodes[0]], error
+            else:
+                # A single server refuses the question.
+                self._remember([] if isinstance(ranges, Exception) else ranges)
+                return None
+        return failure
 
     def _remember(self, ranges: list[Any]) -> None:
         def address(node: list[Any]) -> Address:

@@ -194,7 +194,6 @@ class Partition:
         """Changes to channels that were lost with the stream can be read from the catalog."""
         log.error("the stream was deleted", extra={"stream": self._ledger.keys.samples})
         commit.reject(position, "the stream was deleted, and with it any samples not yet read")
-        commit.forget_backlog()
         action = Action(by="faultwatch", at=self._clock(), comment="the stream was deleted")
         catalog = await self._ledger.table(self._ledger.keys.channels)
         for channel in self._runners.keys() - catalog.keys():

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
-from schemas.api import CompensationReset, Outcome, Relearning, Remark
+from schemas.api import CompensationReset, Flushed, Outcome, Relearning, Remark
 from schemas.base import suggestion
 from schemas.command import ChannelCommand, Command, Flush
 from service.api.access import Operator, action_of, needs
@@ -57,10 +57,22 @@ async def relearn(id: Id, request: Request, services: Using, caller: Operator) -
     return await _send(services, id, command)
 
 
-@router.post("/flush", response_model=Outcome, dependencies=[Depends(needs("ingest"))])
+@router.post(
+    "/flush",
+    response_model=Flushed,
+    responses={202: {"model": Flushed, "description": "Queued"}},
+    dependencies=[Depends(needs("ingest"))],
+)
 async def flush(id: Id, services: Using) -> Response:
     """Stop waiting for incomplete time slots. With 200, every earlier sample has been judged."""
-    return await _send(services, id, Flush())
+    outline = await services.outline(id)
+    if await services.command(id, Flush()):
+        learning = (await services.states([id]))[id].learning
+        if not learning or learning.collected < learning.needed:
+            return json_response(Flushed(applied=True))
+        return json_response(Flushed(applied=False, waiting_for="fit"), 202)
+    worker = (await services.views.health())[outline.partition].status.worker
+    return json_response(Flushed(applied=False, waiting_for="backlog" if worker else "worker"), 202)
 
 
 async def _send(services: Services, channel: str, command: Command) -> Response:

@@ -30,10 +30,6 @@ function special.HPUSHLINE(key, field, line)
   end
 end
 
-function special.NOBACKLOG()
-  backlog = 0
-end
-
 local i = 4
 while i <= #ARGV do
   local stop = i + ARGV[i]

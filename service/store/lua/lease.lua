@@ -8,8 +8,8 @@ local progress, samples = KEYS[1] .. 'progress', KEYS[1] .. 'samples'
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
-local fence, expires, worker, position =
-  unpack(redis.call('HMGET', progress, 'fence', 'expires', 'worker', 'position'))
+local fence, expires, worker, position, backlog =
+  unpack(redis.call('HMGET', progress, 'fence', 'expires', 'worker', 'position', 'backlog'))
 local free = tonumber(expires or 0) <= now or (ARGV[5] == '1' and worker == ARGV[4])
 if not (fence == token or (verb == 'take' and free)) then return free and 'free' or 'taken' end
 
@@ -22,6 +22,15 @@ redis.call('HSET', progress, 'fence', token, 'worker', ARGV[4], 'expires', now +
 -- The group has no readers. It marks the stream, so that one made anew can be told from the old.
 if redis.call('EXISTS', samples) == 0 or #redis.call('XINFO', 'GROUPS', samples) == 0 then
   redis.call('XGROUP', 'CREATE', samples, 'faultwatch', '0', 'MKSTREAM')
-  if position then redis.call('XADD', samples, '*', 'lost', '1') end
+  if position then
+    redis.call('XADD', samples, '*', 'lost', '1')
+    redis.call('DEL', KEYS[1] .. 'seen') -- so that what was lost can be sent again
+  end
+end
+
+-- Entries that somebody deleted unread must not count as backlog for ever.
+if position and tonumber(backlog or 0) > 0
+    and #redis.call('XRANGE', samples, '(' .. position, '+', 'COUNT', 1) == 0 then
+  redis.call('HSET', progress, 'backlog', 0)
 end
 return 'mine'

@@ -1,4 +1,4 @@
-"""One service for all these tests: on the embedded store, or with TEST_STORE=redis on Redis."""
+"""One service for all these tests: on the embedded store or on the one that TEST_REDIS names."""
 
 import contextlib
 import os
@@ -17,7 +17,7 @@ def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("api")
     with contextlib.ExitStack() as stack:
         external = {}
-        if os.environ.get("TEST_STORE") == "redis":
+        if os.environ.get("TEST_REDIS"):
             external["redis"] = stack.enter_context(RedisServer(folder / "redis")).url
         process, api = stack.enter_context(serving(folder, **LIMITS, **external))
         yield api, external.get("redis") or store_url(process)

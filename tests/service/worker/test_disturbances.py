@@ -49,7 +49,7 @@ def test_without_a_worker_the_backlog_fills_and_nothing_accepted_is_lost(site):
             break
         sent += 10_000
     assert (response.status_code, response.headers["Retry-After"], sent) == (429, "1", 40_000)
-    assert api.post(f"/v1/channels/{id}/flush").status_code == 202
+    assert api.post(f"/v1/channels/{id}/flush").json()["waiting_for"] == "worker"
     assert api.read("/v1/values", channel=id)["values"][0]["stale"]
     assert "faultwatch_partitions_unowned 4.0" in api.get("/metrics").text
 
@@ -99,6 +99,20 @@ def test_a_deleted_stream_is_reported_and_its_channels_go_on(site):
     assert api.settle(id) == replayed(PUMP, id, t, columns)[1]
 
 
+def test_samples_deleted_unread_do_not_fill_the_backlog_for_ever(site):
+    api = site.api
+    id = api.create(PUMP)
+    stream = api.read(f"/v1/channels/{id}")["stream"]
+    site.worker.send_signal(signal.SIGSTOP)
+    site.redis.client.client_kill_filter(_type="normal", skipme=True)  # ends its waiting read
+    for seed in range(3):
+        api.send_columns(id, *pump_data(12_000, seed=seed))
+    site.redis.client.xtrim(stream, maxlen=0, approximate=False)
+    site.worker.send_signal(signal.SIGCONT)
+    api.send_columns(id, *pump_data())
+    assert api.settle(id)["processed"] == 300
+
+
 def test_a_flushed_store_starts_afresh_and_listeners_are_told(site):
     api, data = site.api, pump_data()
     id = api.create(PUMP)
@@ -145,10 +159,10 @@ def test_a_learning_channel_arms_itself_as_in_a_replay_despite_a_crash(site):
     assert api.settle(id)["learning"] == {"collected": 100, "needed": 500}
 
     api.send_columns(id, t[100:], part(columns, 100, 900))
-    api.settle(id)
+    eventually(lambda: api.post(f"/v1/channels/{id}/flush").json()["waiting_for"] == "fit")
     site.worker.kill()
     site.worker.start()
-    eventually(lambda: api.read(f"/v1/channels/{id}/state")["mode"] == "monitoring", 120)
+    assert api.settle(id)["mode"] == "monitoring"
     events, state = replayed(channel, id, t, columns)
     assert (without_cursors(api.events(channel=id)), api.settle(id)) == (events, state)
     assert "learn" not in api.read(f"/v1/channels/{id}")
