@@ -24,7 +24,7 @@ class Fits(NamedTuple):
     theta: Array
     v: Array
     v_root: Array
-    """For the robust vᵀv only: a root of the covariance of v."""
+    """A root of the covariance of v; empty where the metric of P⁻¹ will do."""
     root: Array
     moments: Array
     """Sums of φ, φ² and φ ε since r(t) began to climb."""

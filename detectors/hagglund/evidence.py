@@ -5,6 +5,7 @@ import math
 from detectors.hagglund.estimator import DELTA, OUTLIER, P_PHI, PHI, ROOT_PHI, SURGE, Fits
 from detectors.kernel import Record, step
 
+STEP, OLD_V = P_PHI, ROOT_PHI  # rows of the work space that the estimator is done with
 _TOO_COARSE = 0.6
 """The share of residuals within the rounding from which their signs mean nothing."""
 
@@ -31,9 +32,41 @@ def _robust_agreement(constants: Record, fits: Fits, j: int, n: int, surprise: f
 
 
 @step
-def _drift(constants: Record, fits: Fits, j: int) -> float:
-    """vᵀv over the mean that it has under no fault."""
+def _whitened_agreement(constants: Record, fits: Fits, j: int, n: int, surprise: float) -> float:
+    """The same with v in units of its own covariance L Lᵀ under no fault, in which vᵀv is χ².
+
+    It costs twice as much. But a gross fault also changes how many lags relate to each other,
+    which P is too slow to follow, and then the wrong directions would drown the right one.
+    """
+    L, work, gamma = fits.v_root, fits.work, constants[0]["gamma1"]
+    shorten = 1.0 / (fits.scalars[j]["leverage"] + 1e-300)
+    for i in range(n):
+        work[STEP, i], work[OLD_V, i] = work[P_PHI, i] * shorten, gamma * fits.v[j, i]
+        fits.v[j, i] = work[OLD_V, i] + work[STEP, i] * surprise  # (3.3)
+    along, length, rest = 0.0, 0.0, surprise
+    for k in range(n):  # rotate the step into column k of L, and solve with L on the way
+        # The floor is for directions in which the regressors have never moved.
+        pivot = math.sqrt((gamma * L[j, k, k]) ** 2 + work[STEP, k] ** 2 + 1e-16)
+        inverse = 1.0 / pivot
+        cosine, sine = gamma * L[j, k, k] * inverse, work[STEP, k] * inverse
+        old, new = work[OLD_V, k] * inverse, rest * sine
+        along, length, rest = along + old * new, length + (old + new) ** 2, rest * cosine
+        L[j, k, k] = pivot
+        for i in range(k + 1, n):
+            faded = gamma * L[j, i, k]
+            L[j, i, k] = cosine * faded + sine * work[STEP, i]
+            work[STEP, i] = cosine * work[STEP, i] - sine * faded
+            work[OLD_V, i] -= L[j, i, k] * old
+    fits.scalars[j]["vv"] = length
+    return along
+
+
+@step
+def squared_drift(constants: Record, fits: Fits, j: int) -> float:
+    """vᵀv over the mean that it has under no fault, or else as χ²."""
     c, fit = constants[0], fits.scalars[j]
+    if c["robust"]:
+        return float(fit["vv"])
     length, stride = 0.0, 0.0
     for i in range(fits.v.shape[1]):
         length += fits.v[j, i] ** 2
@@ -41,35 +74,6 @@ def _drift(constants: Record, fits: Fits, j: int) -> float:
     stride *= fit["variance"] * (1.0 + fit["spread"])
     fit["mean_vv"] = c["gamma1"] ** 2 * fit["mean_vv"] + stride
     return float(length / (fit["mean_vv"] + 1e-300))
-
-
-@step
-def _robust_drift(constants: Record, fits: Fits, j: int) -> float:
-    """vᵀv with v in units of its own covariance L Lᵀ under no fault, which makes it χ²."""
-    L, x, n = fits.v_root, fits.work, fits.v.shape[1]
-    gamma, length = constants[0]["gamma1"], 0.0
-    for i in range(n):
-        x[P_PHI, i] /= fits.scalars[j]["leverage"] + 1e-300
-        x[ROOT_PHI, i] = fits.v[j, i]
-    for k in range(n):  # rotate the newest step into column k, and solve for v on the way
-        pivot = math.hypot(gamma * L[j, k, k], x[P_PHI, k]) + 1e-100
-        cosine, sine = gamma * L[j, k, k] / pivot, x[P_PHI, k] / pivot
-        # Where the regressors have not moved, v holds only rounding.
-        L[j, k, k], white = pivot, x[ROOT_PHI, k] / max(pivot, 1e-7)
-        length += white * white
-        for i in range(k + 1, n):
-            old = gamma * L[j, i, k]
-            L[j, i, k] = cosine * old + sine * x[P_PHI, i]
-            x[P_PHI, i] = cosine * x[P_PHI, i] - sine * old
-            x[ROOT_PHI, i] -= L[j, i, k] * white
-    return length
-
-
-@step
-def squared_drift(constants: Record, fits: Fits, j: int) -> float:
-    return (
-        _robust_drift(constants, fits, j) if constants[0]["robust"] else _drift(constants, fits, j)
-    )
 
 
 @step
@@ -88,7 +92,9 @@ def judge(constants: Record, fits: Fits, j: int, error: float, counts: bool) -> 
     for i in range(n):
         fits.theta[j, i] += fits.work[DELTA, i]
     surprise = min(max(error / math.sqrt(fit["variance"] + fit["spread"]), -OUTLIER), OUTLIER)
-    if c["robust"]:
+    if len(fits.v_root):
+        along = _whitened_agreement(constants, fits, j, n, surprise)
+    elif c["robust"]:
         along = _robust_agreement(constants, fits, j, n, surprise)
     else:
         along = _agreement(constants, fits, j, n)

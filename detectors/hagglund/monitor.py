@@ -66,7 +66,8 @@ class Hagglund(LatchedDetector):
             new_signals(m + p, arx.normalised), np.zeros((m + p + 1, arx.depth))
         )
         self._history.past[-1] = 1.0
-        self._fits = _new_fits(m, self._design.terms.shape[1], tuning)
+        whitened = tuning.robust and (tuning.statistic == "vv" or not innovations)
+        self._fits = _new_fits(m, self._design.terms.shape[1], tuning, whitened)
         self.latch = new_latch(deadband, hold_for(tuning.gamma2))
 
     @property
@@ -157,7 +158,7 @@ def _design(outputs: int, inputs: int, arx: Arx, tuning: Tuning, innovations: bo
     return Design(constants, terms.astype(np.uint32))
 
 
-def _new_fits(outputs: int, n: int, tuning: Tuning) -> Fits:
+def _new_fits(outputs: int, n: int, tuning: Tuning, whitened: bool) -> Fits:
     scalars = record(
         r=0.0,
         statistic=0.0,
@@ -171,6 +172,7 @@ def _new_fits(outputs: int, n: int, tuning: Tuning) -> Fits:
         spread=0.0,
         leverage=0.0,
         taken=0.0,
+        vv=0.0,
         mean_vv=0.0,
         errors=0.0,
         squares=0.0,
@@ -184,7 +186,7 @@ def _new_fits(outputs: int, n: int, tuning: Tuning) -> Fits:
         scalars=np.repeat(scalars, outputs),
         theta=np.zeros((outputs, n)),
         v=np.zeros((outputs, n)),
-        v_root=np.zeros((outputs if tuning.robust and tuning.statistic == "vv" else 0, n, n)),
+        v_root=np.zeros((outputs if whitened else 0, n, n)),
         root=np.tile(math.sqrt(tuning.initial_variance) * np.eye(n), (outputs, 1, 1)),
         moments=np.zeros((outputs, 3, n)),
         work=np.zeros((DELTA + 1 + n, 2 * n)),

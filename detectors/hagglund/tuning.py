@@ -42,8 +42,8 @@ class Tuning:
     """P starts at this times I, and is kept from growing much past it."""
     robust: bool = False
     """Weigh samples by the running noise level and outliers down, take changes within the
-    rounding for no evidence, and measure steps in the metric of P⁻¹, in which units and
-    collinear regressors do not matter."""
+    rounding for no evidence, and compare steps in a metric in which units and collinear
+    regressors do not matter."""
     adapts: bool = False
     """Move the threshold with the long-run mean and spread that r(t) turns out to have."""
     projection: Projection | None = None

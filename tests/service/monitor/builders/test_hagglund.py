@@ -50,12 +50,12 @@ def test_rate_holds_on_innovations():
     [
         ({"projected": {}}, 0.7),
         ({"statistic": "vv", "arx": {"na": 0, "nb": 0}}, 0.6),
-        ({"statistic": "vv"}, 0.05),
+        ({"statistic": "vv"}, 0.6),
     ],
 )
 def test_rate_of_the_variants(settings, least):
     y = np.random.default_rng(3).normal(size=(ROWS, 1))
-    assert least < rate_ratio(built("hagglund", settings, 1500), y, no_inputs(y), 1500) < 1.3
+    assert least < rate_ratio(built("hagglund", settings, 1500), y, no_inputs(y), 1500) < 1.4
 
 
 K = np.c_[:60_000].astype(float)
@@ -68,6 +68,7 @@ HEALTHY = {
     "staircase": np.round(0.013 * K),
     "flicker": np.round(0.3 + 0.2 * E),
     "coarse": np.round(smoothed(0.1 * E, 0.999)),
+    "held": np.repeat(smoothed(E), 2, axis=0),
     "sits still": np.where(K // 5000 % 2, 1.5, smoothed(E)),
     "spikes": np.select([K % 9000 == 5000, K % 9000 == 7000], [1e308, 1e7], smoothed(E)),
 }
@@ -116,9 +117,19 @@ def test_says_which_parameter_moved_and_clears_once_it_is_learned(change, words,
 def test_gain_increase_ends_the_alarm_sooner():
     def duration(settings):
         monitor = built("hagglund", settings, 1e6, inputs=["u"])
-        return np.sum(monitor.process(*first_order_plant(offset=0.8)).score > 1)
+        return np.sum(monitor.process(*first_order_plant(gain=1.5)).score > 1)
 
     assert 0 < duration({}) < duration({"gain_increase": False}) / 3
+
+
+def test_a_young_estimate_does_not_learn_a_large_fault_before_it_is_raised():
+    y, u = (part[500:] for part in first_order_plant(offset=0.8))
+    assert 500 < built("hagglund", {}, 2.6e6, inputs=["u"]).process(y, u).findings[0].row < 570
+
+
+@pytest.mark.parametrize("gain", [1.5, 5])
+def test_a_gross_change_is_not_missed(gain):
+    assert raised(built("hagglund", {}, 2.6e6, inputs=["u"]).process(*first_order_plant(gain=gain)))
 
 
 def test_vv_finds_a_shift_sooner_than_r():
