@@ -28,7 +28,7 @@ def _halves(data: Path) -> Iterator[tuple[str, Training, Record]]:
 
 
 def untouched(data: Path, method: Method) -> str:
-    shares = [f"{name} {method(first)(second).mean():.1%}" for name, first, second in _halves(data)]
+    shares = [f"{name} {method(first)(second).mean():.2%}" for name, first, second in _halves(data)]
     return f"in alarm: {', '.join(shares)}"
 
 

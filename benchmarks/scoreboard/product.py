@@ -2,7 +2,9 @@
 
 import csv
 import json
+import shutil
 import tempfile
+import weakref
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,8 @@ from service.cli import app
 
 class Faultwatch:
     def __init__(self, training: Training) -> None:
-        self._temporary = tempfile.TemporaryDirectory()
-        self._folder = Path(self._temporary.name)
+        self._folder = Path(tempfile.mkdtemp())
+        weakref.finalize(self, shutil.rmtree, self._folder)
         self._channel = self._folder / "channel.yaml"
         flags = {
             "--ignore": ",".join(training.ignore),

@@ -18,7 +18,7 @@ def tep(data: Path, method: Method) -> str:
     found = alarms[:, TEP_ONSET:].mean(axis=1)
     worst = ", ".join(f"{i + 1}: {found[i]:.2f}" for i in np.argsort(found)[:4])
     return (
-        f"detection {found.mean():.3f} at {alarms[:, :TEP_ONSET].mean():.1%} false alarms "
+        f"detection {found.mean():.3f} at {alarms[:, :TEP_ONSET].mean():.2%} false alarms "
         f"(worst faults {worst})"
     )
 

@@ -94,7 +94,7 @@ def calibrate(
     # Plants have rare events that no fitted tail hints at, so extrapolation gets a margin.
     beyond = max(1 / wanted, 1.0)
     limits = _limits(whole, rarity).rarer(beyond)
-    limits = limits.widened(np.where([drifting], min(np.cbrt(beyond), DRIFT_MARGIN), 1.0))
+    limits = limits.widened(np.where([drifting], min(beyond**0.4, DRIFT_MARGIN), 1.0))
     limits = limits.widened(np.full((1, 1), min(max(SHORT / rows, 1.0) ** 2, beyond, DRIFT_MARGIN)))
     share = float(in_alarm(limits, residuals, deadband)[came].mean())
     return Calibration(limits, interval, share)

@@ -46,8 +46,9 @@ class Bias:
 
     @property
     def due(self) -> int:
-        """Rows until the next refinement: often at first and in doubt, else once a window."""
-        return self.refined + min(self.refined + 1, 8 if self.doubted else WINDOW) - self.age
+        """Rows until the next refinement: often at first and in doubt, later seldom."""
+        pause = 8 if self.doubted else WINDOW if self.refined < 8 * WINDOW else 8 * WINDOW
+        return self.refined + min(self.refined + 1, pause) - self.age
 
 
 class Step(NamedTuple):

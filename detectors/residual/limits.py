@@ -8,7 +8,7 @@ from detectors.kernel import Array
 
 SPANS = (1, 4, 16, 64)
 """Time constants of the running averages, in samples."""
-GROWTH = np.array([0.1, 0.1, 0.05, 0.05])
+GROWTH = np.array([0.1, 0.1, 0.075, 0.075])
 """For each span, the power of the false-alarm interval with which its limits grow."""
 NEVER = 1e12
 
