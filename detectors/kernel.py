@@ -52,7 +52,7 @@ def step(function: Function) -> Function:
 
 def record(**fields: float) -> Record:
     """Scalars for a kernel, each with the type of its first value: `record(count=0, r=0.0)`."""
-    layout = tuple((name, type(first)) for name, first in fields.items())
+    layout: Any = tuple((name, type(first)) for name, first in fields.items())
     return np.array([tuple(fields.values())], dtype=_record_type(layout))
 
 

@@ -19,7 +19,7 @@ def narrow_root(*roots: Array) -> Array:
     """One square root of the sum of the covariances whose roots are given."""
     size = len(roots[0])
     wide = np.hstack([*roots, np.zeros((size, size))])
-    return floats(np.linalg.qr(wide.T, mode="r").T)
+    return floats(np.transpose(np.linalg.qr(wide.T, mode="r")))
 
 
 @step
@@ -49,13 +49,13 @@ def triangularise(M: Array, rows: int, columns: int) -> None:
         square = _dot(tail, tail)
         if square < 1e-290:
             continue
-        length = math.copysign(math.sqrt(M[i, i] * M[i, i] + square), M[i, i])
-        head = M[i, i] + length
-        weight = 1.0 / (length * head)
+        length, sign = math.sqrt(M[i, i] * M[i, i] + square), math.copysign(1.0, M[i, i])
+        head = M[i, i] + sign * length
+        weight = 1.0 / (length * abs(head))
         for k in range(i + 1, rows):
             other = M[k][i + 1 : end]
             overlap = (M[k, i] * head + _dot(other, tail)) * weight
-            M[k, i] = overlap * head - M[k, i]  # negated, to keep the diagonal's sign
+            M[k, i] = sign * (overlap * head - M[k, i])  # the sign that makes M[i, i] positive
             for j in range(len(tail)):
                 other[j] -= overlap * tail[j]
         M[i, i] = length

@@ -49,6 +49,8 @@ class Bank(NamedTuple):
     """C(k; θ)."""
     factor: Array
     """C = L D Lᵀ: L, with 1 / D on its diagonal, or 0 for a direction that cannot be seen."""
+    recent: Array
+    """The whitened innovations, by lag."""
     filled: NDArray[np.int64]
     """How many lags have had their onset since the bank was started."""
 

@@ -154,3 +154,9 @@ def _keep(rows: int, bank: Bank, w: CoastScratch) -> None:
     for column in range(len(w.by_onset)):
         for lag in range(window):
             bank.d[column * window + lag] = w.by_onset[column, window + rows - 1 - lag]
+    for lag in range(window - 1, -1, -1):
+        for i in range(len(w.whitened)):
+            new = lag < rows
+            bank.recent[lag, i] = (
+                w.whitened[i, rows - 1 - lag] if new else bank.recent[lag - rows, i]
+            )

@@ -60,7 +60,7 @@ class CompensatedFilter:
             open=False,  # a jump is being weighed, so wild values are to be expected
             alert=False,
             confirmed=False,
-            cut=-1,
+            doubted=-1,
             since=2**40,  # samples since a value was left out
         )
         m = len(design.model.C)
@@ -79,15 +79,17 @@ class CompensatedFilter:
         widening = [found.error @ found.size_root] if self.mode != "direct" else []  # (22)
         self._assemble(with_estimate(f, x, f.S, *widening))
 
-    def take_out_fault(self, found: Diagnosis, signal: str, rate_doubt: float) -> None:
+    def take_out_fault(self, found: Diagnosis, rate_doubt: float) -> None:
         """`rate_doubt` is the deviation of a drift that the fault may have besides."""
         drifts, size = found.hypothesis.kind == "sensor_drift", float(found.size[0])
+        signal = str(found.hypothesis.target)
         offset, rate = Size(signal, "offset"), Size(signal, "rate")
         wanted = [offset, rate] if drifts or rate_doubt else [offset]
         added = [part for part in wanted if part not in self._sizes]
         self._sizes += added
         f, more = self.engine.f, (0, len(added))
-        x, error = np.pad(f.x, more), np.pad(found.error[:, 0], more)
+        x = np.pad(f.x, more)
+        error = np.pad(found.error[:, 0], (0, len(x) - len(found.error)))
 
         def along(offset_part: float, rate_part: float) -> Array:
             direction = np.zeros(len(x))
@@ -113,6 +115,9 @@ class CompensatedFilter:
         self._sizes = [size for size in self._sizes if size not in gone]
         self._assemble(with_estimate(f, f.x[kept], f.S[kept]))
 
+    def restart_tests(self) -> None:
+        self._assemble(self.engine.f)
+
     def skip(self, slots: int) -> None:
         self._assemble(across_gap(self.engine.plant, self.engine.f, slots))
 
@@ -127,8 +132,7 @@ class CompensatedFilter:
             "sizes": [list(size) for size in self._sizes],
             "filter": save_arrays(self.engine.f),
             "gate": save_arrays(self._gate),
-            "bank": save_arrays(self.engine.bank),
-            "settled": self.engine.settled,
+            "bank": self.engine.snapshot(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -137,8 +141,7 @@ class CompensatedFilter:
         self._assemble(new_filter(len(model.A) + len(self._sizes), *model.D.shape))
         load_arrays(self.engine.f, snapshot["filter"])
         load_arrays(self._gate, snapshot["gate"])
-        load_arrays(self.engine.bank, snapshot["bank"])
-        self.engine.settled = snapshot["settled"]
+        self.engine.restore(snapshot["bank"])
 
     def _index(self, size: Size) -> int:
         return len(self.design.model.A) + self._sizes.index(size)
@@ -146,9 +149,11 @@ class CompensatedFilter:
     def _assemble(self, f: Filter) -> None:
         """The matched filters start afresh, so that no jump is found twice (section IV)."""
         plant, undo = self._augmented_plant()
-        tests, faults = self.design.layout
-        faults = with_states(faults, len(f.x)) if self._sizes else faults
-        self.engine = Engine(plant, undo, f, self._gate, tests, faults)
+        parts, (tests, faults) = (plant, undo, f, self._gate), self.design.layout
+        if self._sizes:
+            self.engine = Engine(parts, (tests, with_states(faults, len(f.x))))
+        else:
+            self.engine = Engine(parts, (tests, faults), self.design.standing)
 
     def _augmented_plant(self) -> tuple[Plant, Array]:
         model, plant, more = self.design.model, self.design.plant, (0, len(self._sizes))

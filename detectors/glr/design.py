@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from detectors.calibration import affordable, chi2_threshold, rough_tail, tail_for_interval
-from detectors.glr.bank import Faults, Tests
+from detectors.glr.bank import Bank, Faults, Tests
 from detectors.glr.hypotheses import Hypothesis, every_hypothesis
-from detectors.glr.layout import lay_out
+from detectors.glr.layout import lay_out, standing_bank
 from detectors.kalman.design import plant_of, steady_state
-from detectors.kernel import Array
+from detectors.kernel import Array, floats
 from detectors.model import StateSpace
 
 _LONGEST_SAMPLED_WINDOW = 64
 _LARGEST_BANK = 2e7
+_MOST_PAIRED = 600
+_SHORTEST_PAUSE = 8
 
 
 class GlrDesign:
@@ -46,8 +48,11 @@ class GlrDesign:
         self.model, self.window, self.min_lag = model, window, min_lag
         self.hypotheses = tuple(every_hypothesis(model) if hypotheses is None else hypotheses)
         self.steady, self.plant = steady_state(model), plant_of(model)
+        self.whitener = floats(np.linalg.inv(np.linalg.cholesky(self.steady.V)))
+        self.pause = max(window, _SHORTEST_PAUSE)
+        """Samples from one look at a fault to the next."""
         self._check_size()
-        self.signatures = [self._signature(hypothesis) for hypothesis in self.hypotheses]
+        self.signatures = [self._response(hypothesis)[1] for hypothesis in self.hypotheses]
         """For each hypothesis, V^−½ G by lag: window × outputs × sizes."""
         self.dof = np.array([_ranks(signature) for signature in self.signatures], dtype=int)
         self.dof = self.dof.reshape(len(self.hypotheses), window)
@@ -59,6 +64,29 @@ class GlrDesign:
     @cached_property
     def layout(self) -> tuple[Tests, Faults]:
         return lay_out(self.model, self.hypotheses, self.thresholds, self.min_lag)
+
+    @cached_property
+    def standing(self) -> Bank | None:
+        """The precomputed tables."""
+        errors = [self._response(hypothesis)[0] for hypothesis in self.hypotheses]
+        return standing_bank(self.layout, errors, self.signatures) if errors else None
+
+    @cached_property
+    def bias_correlation(self) -> tuple[NDArray[np.int64], Array]:
+        """The hypotheses that are biases, and how their signatures correlate, by bias and lag.
+
+        There are none if there are too many to try in pairs.
+        """
+        window, m = self.window, len(self.model.C)
+        biases = [i for i, fault in enumerate(self.hypotheses) if fault.kind.endswith("_bias")]
+        biases = biases if len(biases) * window <= _MOST_PAIRED else []
+        stacked = np.zeros((len(biases), window, window, m))
+        for place, index in enumerate(biases):
+            for lag in range(window):
+                stacked[place, lag, window - 1 - lag :] = self.signatures[index][: lag + 1, :, 0]
+        rows = stacked.reshape(len(biases) * window, window * m)
+        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        return np.array(biases, dtype=np.int64), rows @ rows.T
 
     def information(self, hypothesis: int, lag: int) -> Array:
         """C(k; θ) of (12) at k − θ = lag."""
@@ -96,17 +124,15 @@ class GlrDesign:
                 f"{_LARGEST_BANK * 8e-6:.0f}; shorten the window or list fewer faults"
             )
 
-    def _signature(self, hypothesis: Hypothesis) -> Array:
+    def _response(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
+        """Φ − F and V^−½ G, by lag."""
         model, entry = self.model, hypothesis.entry(self.model)
-        error, rows = entry.jump, []
+        prior, errors, rows = entry.jump, [], []
         for lag in range(self.window):
-            rows.append(model.C @ error + entry.offset + lag * entry.ramp)  # (A3)
-            error = model.A @ (error - self.steady.K @ rows[-1]) + entry.push  # (A4)
-        return np.asarray(self._whitener @ np.array(rows))
-
-    @cached_property
-    def _whitener(self) -> Array:
-        return np.asarray(np.linalg.inv(np.linalg.cholesky(self.steady.V)), dtype=np.float64)
+            rows.append(model.C @ prior + entry.offset + lag * entry.ramp)  # (A3)
+            errors.append(prior - self.steady.K @ rows[-1])  # (A4)
+            prior = model.A @ errors[-1] + entry.push
+        return np.array(errors), self.whitener @ np.array(rows)
 
     def _tail(self, interval: float) -> float:
         m, window = len(self.model.C), min(self.window, _LONGEST_SAMPLED_WINDOW)

@@ -42,20 +42,35 @@ class FaultBook:
         self._filter = filter_
         self.faults: dict[str, NamedFault] = {}
 
-    def name(self, found: Diagnosis, key: str, row: int, now: int, *, gradual: bool) -> Finding:
-        """Start compensating a fault, or take note that one has changed or gone.
+    def name(
+        self, faults: list[Diagnosis], key: str, row: int, now: int, *, gradual: bool
+    ) -> list[Finding]:
+        """Start compensating faults, or take note that they have changed or gone.
 
-        `gradual` says that it may have begun before the window did.
+        The first new one gets `key`. `gradual` says that they may have begun before the window.
         """
-        signal, kind = str(found.hypothesis.target), found.hypothesis.kind
-        tentative, known = _shape_unclear(found, gradual), self.faults.get(signal)
-        rate = self._filter.estimate(Size(signal, "rate"))
-        reached = float(found.size[0]) * (found.lag if kind == "sensor_drift" else 1)
-        rate_doubt = max(tentative * abs(reached) / (found.lag + 1), abs(rate.value) if rate else 0)
-        self._filter.take_out_fault(found, signal, rate_doubt)
+        doubts = [self._rate_doubt(found, gradual) for found in faults]
+        for found, rate_doubt in zip(faults, doubts, strict=True):
+            self._filter.take_out_fault(found, rate_doubt)
+        findings: list[Finding] = []
+        for found, rate_doubt in zip(faults, doubts, strict=True):
+            key += "+" * any(finding.key == key for finding in findings)
+            findings.append(self._enter(found, key, row, now, on_trial=rate_doubt > 0))
+        return findings
 
+    def _rate_doubt(self, found: Diagnosis, gradual: bool) -> float:
+        """The deviation of a drift that the fault may have besides."""
+        drifts = found.hypothesis.kind == "sensor_drift"
+        reached = abs(float(found.size[0])) * (found.lag if drifts else 1)
+        rate = self._part(str(found.hypothesis.target), "rate")
+        return max(_shape_unclear(found, gradual) * reached / (found.lag + 1), abs(rate.value))
+
+    def _enter(self, found: Diagnosis, key: str, row: int, now: int, *, on_trial: bool) -> Finding:
+        signal, kind = str(found.hypothesis.target), found.hypothesis.kind
+        known = self.faults.get(signal)
         offset = self._part(signal, "offset")
-        if known and not offset.beyond(_REPAIRED):
+        # What is left after a jump is as unsure as the jump's onset, which its deviation omits.
+        if known and (not offset.beyond(_REPAIRED) or _mostly_undone(found, offset)):
             return self.drop(signal, row)
         twins = [h for h in found.alternatives if self._are_twins(found.hypothesis, h)]
         others = [h for h in found.alternatives if h not in twins]
@@ -68,7 +83,7 @@ class FaultBook:
             kind=kind,
             onset=now - found.lag,
             named_at=named_at,
-            on_trial_until=now + trial if rate_doubt else None,
+            on_trial_until=now + trial if on_trial else None,
             too_high=offset.value > 0,
             alternatives=[Suspect(h.kind, h.target) for h in (*twins, *others)],
             twins=len(twins),
@@ -164,6 +179,11 @@ class FaultBook:
             corrected=True,
             **news,
         )
+
+
+def _mostly_undone(found: Diagnosis, offset: Estimate) -> bool:
+    slight = abs(offset.value) < abs(found.size[0]) / 2 and not offset.beyond(2 * _REPAIRED)
+    return bool(slight and found.hypothesis.kind != "sensor_drift")
 
 
 def _shape_unclear(found: Diagnosis, gradual: bool) -> bool:

@@ -1,11 +1,14 @@
 """Lays the hypotheses out as the arrays of the bank of matched filters."""
 
+import threading
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from detectors.glr.bank import Faults, Tests
+from detectors.glr.bank import CHUNK, Bank, CoastScratch, Faults, Tests, TrackScratch
 from detectors.glr.hypotheses import Entry, Hypothesis
+from detectors.glr.tracking import likelihoods
 from detectors.kernel import Array, floats
 from detectors.model import StateSpace
 
@@ -43,3 +46,53 @@ def with_states(faults: Faults, n: int) -> Faults:
     """For a filter whose states beyond the plant's are the sizes of named faults."""
     extra = ((0, n - len(faults.jump)), (0, 0))
     return faults._replace(jump=np.pad(faults.jump, extra), push=np.pad(faults.push, extra))
+
+
+def empty_bank(tests: Tests, faults: Faults) -> Bank:
+    window = tests.weight.shape[1]
+    return Bank(
+        error=np.zeros_like(faults.push),
+        signature=np.zeros_like(faults.offset),
+        d=np.zeros(faults.push.shape[1]),
+        information=np.zeros(tests.first_pair[-1] * window),
+        factor=np.zeros(tests.first_pair[-1] * window),
+        recent=np.zeros((window, len(faults.offset))),
+        filled=np.zeros(1, dtype=np.int64),
+    )
+
+
+def standing_bank(
+    layout: tuple[Tests, Faults], errors: list[Array], signatures: list[Array]
+) -> Bank:
+    """From each hypothesis's Φ − F and V^−½ G, with the lag first and the size last."""
+    bank = empty_bank(*layout)
+    for table, parts in ((bank.error, errors), (bank.signature, signatures)):
+        table[:] = np.concatenate(parts, axis=2).transpose(1, 2, 0).reshape(table.shape)
+    sums = (np.cumsum(G.transpose(0, 2, 1) @ G, axis=0) for G in signatures)
+    triangles = [C[:, np.tri(C.shape[1], dtype=bool)].T for C in sums]
+    bank.information[:] = np.concatenate(triangles).ravel()
+    likelihoods(*layout, bank, work_space_for(*layout)[0])
+    return bank
+
+
+def work_space_for(tests: Tests, faults: Faults) -> tuple[TrackScratch, CoastScratch]:
+    sizes = *faults.jump.shape, len(faults.offset), *tests.weight.shape, int(tests.first_pair[-1])
+    return _work_space(*sizes, threading.get_ident())
+
+
+@lru_cache(maxsize=256)
+def _work_space(
+    n: int, columns: int, m: int, hypotheses: int, window: int, pairs: int, _thread: int
+) -> tuple[TrackScratch, CoastScratch]:
+    """Shared by all engines of one size on one thread."""
+    places = columns * window
+    tracking = TrackScratch(
+        prior=np.zeros((n, places + 8)),
+        raw=np.zeros((m, places)),
+        zeros=np.zeros(places),
+        spare=np.zeros(pairs * window + 1),
+        z=np.zeros((2 * n, max(places, window))),
+        likelihood=np.zeros(hypotheses * window),
+    )
+    by_onset = np.zeros((columns, window + CHUNK))
+    return tracking, CoastScratch(np.zeros((m, CHUNK)), by_onset, np.zeros((n + 1, CHUNK)))

@@ -2,7 +2,7 @@
 
 The first value far from its prediction is left out. If the sensor's next value is far off too, it
 is let through and the GLR test sees a jump; if not, the first was a spike. A first value that is
-only doubtful is cut down to what noise can do: no alarm by itself, but not lost as evidence.
+only doubtful is given as much noise as makes it plausible: no alarm by itself, but still evidence.
 """
 
 import math
@@ -29,13 +29,13 @@ class Gate(NamedTuple):
 
 @step
 def _surprise(f: Filter, work: Scratch, output: int) -> tuple[float, float]:
-    """How far one output is from what the prediction and the other outputs say: in deviations,
-    and in its own units."""
+    """How far one output is from what the prediction and the other outputs say, in deviations,
+    and the deviation."""
     along = length = 0.0
     for i in range(output, len(work.whitened)):
         along += f.whitener[i, output] * work.whitened[i]
         length += f.whitener[i, output] ** 2
-    return (abs(along) / math.sqrt(length), along / length) if length > 0 else (0.0, 0.0)
+    return (abs(along) / math.sqrt(length), 1 / math.sqrt(length)) if length > 0 else (0.0, 0.0)
 
 
 @step
@@ -54,19 +54,20 @@ def most_doubtful(gate: Gate, f: Filter, work: Scratch) -> int:
 
 @step
 def tame_wildest(gate: Gate, f: Filter, work: Scratch) -> bool:
-    """Leave out or cut down the output that is furthest off, if it is newly so. True if it was."""
+    """Leave out or weigh down the output furthest off, if it is newly so. True if it was."""
     status = gate.status[0]
-    wildest = most_doubtful(gate, f, work) if status["cut"] < 0 else -1
+    wildest = most_doubtful(gate, f, work) if status["doubted"] < 0 else -1
     if wildest < 0:
         return False
-    largest, distance = _surprise(f, work, wildest)
+    largest, deviation = _surprise(f, work, wildest)
     expected = status["open"] or largest <= _SAME_ORDER * gate.surprise[wildest]
     gate.surprise[wildest], status["alert"] = largest, True
     if expected:
         return False
     if largest <= status["wild"]:
-        work.innovation[wildest] -= distance * (1 - DOUBTFUL * status["wild"] / largest)
-        status["cut"] = wildest
+        excess = largest / (DOUBTFUL * status["wild"])
+        work.doubt[wildest] = deviation * math.sqrt(excess**2 - 1)
+        status["doubted"] = wildest
     else:
         gate.withheld[wildest], work.innovation[wildest] = work.innovation[wildest], math.nan
         status["since"] = -1
@@ -80,9 +81,9 @@ def settle_doubts(gate: Gate, f: Filter, work: Scratch, passed_on: Array) -> Non
     status["since"] += 1
     if not status["alert"]:
         return
-    if status["cut"] >= 0:
-        passed_on[status["cut"]] = math.nan
-    status["alert"], status["cut"] = False, -1
+    if status["doubted"] >= 0:
+        passed_on[status["doubted"]], work.doubt[status["doubted"]] = math.nan, 0.0
+    status["alert"], status["doubted"] = False, -1
     calm = not status["open"] and most_doubtful(gate, f, work) < 0
     for output in range(len(work.whitened)):
         if not math.isnan(work.innovation[output]):

@@ -53,7 +53,7 @@ def track(
             whiten(f, work)
             if not tame_wildest(gate, f, work):
                 break
-            if same_gain and gate.status[0]["cut"] < 0:  # an output has been left out
+            if same_gain:
                 predict_root(plant, f, u[row], work)
                 same_gain = False
         correct(f, work)
@@ -94,6 +94,9 @@ def _follow_signatures(
 @step
 def _match(whitened: Array, window: int, tests: Tests, bank: Bank, older: Array) -> None:
     bank.filled[0] = min(bank.filled[0] + 1, window)
+    for lag in range(window - 1, -1, -1):
+        for i in range(len(whitened)):
+            bank.recent[lag, i] = bank.recent[lag - 1, i] if lag else whitened[i]
     age(older, bank.d, window)
     combine(bank.d, older, whitened, bank.signature, 1.0)  # (A2)
     age(older, bank.information, window)

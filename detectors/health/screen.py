@@ -97,13 +97,13 @@ def _present(rule: Any, signal: Any, value: float) -> tuple[float, float]:
 @step
 def _is_wild(rule: Any, signal: Any, value: float, change: float) -> bool:
     """With no model to ask, a step far beyond all earlier ones waits for the next value."""
-    beyond = change > 3 * signal["largest_step"]
     if signal["withheld"] != 0:
-        if not beyond or abs(signal["withheld"]) >= ABSURD:
+        if change < abs(signal["withheld"]) / 4 or abs(signal["withheld"]) >= ABSURD:
             signal["spike"] = signal["withheld"]
         signal["withheld"] = 0.0
         return False
-    wild = rule["spikes"] and beyond and signal["moves"] >= _ENOUGH_HISTORY
+    wild = change > 3 * signal["largest_step"] and signal["moves"] >= _ENOUGH_HISTORY
+    wild &= rule["spikes"]
     if wild and signal["condition"] == FINE:
         signal["withheld"] = value - signal["last"]
         return True

@@ -65,4 +65,4 @@ def scratch_for(f: Filter) -> Scratch:
 @lru_cache(maxsize=256)
 def _scratch(n: int, m: int, p: int, _thread: int) -> Scratch:
     square = np.zeros((n + m, 2 * n + m + 2 * p))
-    return Scratch(square, np.zeros(n), np.zeros((n, n)), np.zeros(m), np.zeros(m))
+    return Scratch(square, np.zeros(n), np.zeros((n, n)), np.zeros(m), np.zeros(m), np.zeros(m))

@@ -55,6 +55,8 @@ class Scratch(NamedTuple):
     innovation: Array
     """NaN where the output is not used."""
     whitened: Array
+    doubt: Array
+    """More noise, as a deviation, for at most one output."""
 
 
 @step
@@ -193,13 +195,14 @@ def find_gain(plant: Plant, f: Filter, work: Scratch) -> None:
                     M[used, j] += plant.C[i, k] * work.S[k, j]
             for j in range(m):
                 M[used, n + j] = plant.R_root[i, j]
+            M[used, n + m] = work.doubt[i]
             used += 1
     for i in range(n):
         for j in range(n):
             M[used + i, j] = work.S[i, j]
-        for j in range(m):
+        for j in range(m + 1):
             M[used + i, n + j] = 0.0
-    triangularise(M, used + n, m + n)
+    triangularise(M, used + n, n + m + 1)
     for i in range(n):
         for j in range(n):
             f.S[i, j] = M[used + i, used + j]

@@ -10,8 +10,7 @@ from service.monitor.alignment import Stretch
 from service.monitor.pipeline import Outcome, Pipeline
 from service.monitor.trace import ALARM
 
-_SPIKES_GROUPED = 60
-_CHANNEL_SILENCE = ""
+_CHANNEL_SILENCE = ""  # a key that no signal's name can be
 
 
 @dataclass
@@ -103,7 +102,7 @@ class Judge:
             while findings and findings[-1][1].row == row:
                 detector, finding = findings.pop()
                 if finding.kind == "spike":
-                    book.note(detector, finding, at_once=True, lasting=_SPIKES_GROUPED)
+                    book.note_spike(finding)
                 else:
                     book.note(detector, finding)
             if book.next_due_slot <= book.slot:
@@ -112,6 +111,4 @@ class Judge:
 
 def _spike(spike: Spike) -> Finding:
     name = spike.signal
-    return Finding(
-        spike.row, "spike", name, key=f"\0{name}", lag=1, size={name: spike.size}, signals=(name,)
-    )
+    return Finding(spike.row, "spike", name, lag=1, size={name: spike.size}, signals=(name,))

@@ -130,9 +130,11 @@ class Pipeline:
         trace, column = outcome.trace[start:] if start else outcome.trace, self._at.statistics
         innovations = y
         if self._filter:
-            estimates, findings, spikes = self._filter.track(y, u)
+            estimates, findings, spikes, unsettled = self._filter.track(y, u)
             tracing.write_estimates(trace, self._at, estimates, y, u, self._readout)
             y, u, innovations = estimates.y, estimates.u, estimates.normalised
+            if unsettled:
+                y[unsettled] = np.nan
             if spikes:
                 outcome.spikes.extend(spike._replace(row=spike.row + start) for spike in spikes)
             if self.plan.glr:

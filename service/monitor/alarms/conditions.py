@@ -41,6 +41,7 @@ class Condition(BaseModel):
     signals: list[str]
     holds: bool = True
     """Whether the detector sees it now; an off delay keeps it in its alarm for longer."""
+    began_slot: int = 0
     due_slot: int | None = None
     """When its on or off delay runs out."""
     ended_slot: int | None = None
@@ -102,6 +103,9 @@ class Case(BaseModel):
     stirred_slot: int
     """When it last gained a condition, or a sharp one had news."""
     told_slot: int
+    updates: int = 0
+    lingers_for: int = 0
+    """An off delay of its own, for an alarm that would otherwise chatter."""
 
     @property
     def is_fault(self) -> bool:
@@ -119,12 +123,26 @@ class Case(BaseModel):
             return False
         if new.target is not None and new.target == alarm.target:
             return True
-        standing = [old for old in known if old.ended_slot is None]
+        standing = [old for old in known if old.holds]
+        if self.lingers_for and not any(old.is_sharp for old in standing):
+            return True
         if any(old.detector == new.detector for old in standing):
             return False
         if new.is_sharp and new.target and any(old.is_sharp and old.target for old in standing):
             return False
         return slot - self.stirred_slot <= COINCIDENCE or bool({*new.signals} & {*alarm.signals})
+
+    def is_fleeting(self, key: str, slot: int) -> bool:
+        """False for a named fault that has stood for long, and whose end is a real repair."""
+        condition = self.conditions[key]
+        return condition.sharpness <= _SHARP or slot - condition.began_slot < 2 * COINCIDENCE
+
+    def accounts_for(self, spike: Condition, slot: int) -> bool:
+        """A spike is no news on a signal that is erratic, or whose fault is just changing."""
+        alarm = self.alarm
+        involved = spike.target in alarm.signals or not alarm.signals
+        unsettled = alarm.kind == "erratic" or slot - self.stirred_slot <= COINCIDENCE
+        return alarm.active and self.is_fault and involved and unsettled
 
     def diagnosis(self, slot: int) -> dict[str, Any]:
         """The alarm's fields, from the sharpest of the conditions that are not long over."""

@@ -141,7 +141,7 @@ def test_compensation_is_equations_21_and_22(mode):
     free = Hypothesis("state_jump")
     y += fault_responses([TRACKER] * 200, free, 150) @ [[5000], [0]]
     design = GlrDesign(TRACKER, [free], window=12, min_lag=6, threshold=30)
-    estimates, findings, _ = GlrDetector(design, compensation=mode).track(y)
+    estimates, findings, *_ = GlrDetector(design, compensation=mode).track(y)
     jump = next(finding for finding in findings if finding.identified)
     k, onset = jump.row, jump.row - jump.lag
 
@@ -196,3 +196,13 @@ def test_the_running_tracker_crosses_the_papers_threshold_once_in_210_samples():
     above = np.flatnonzero(GlrDetector(design).process(y[:, None]).statistic > 10.6)
     separate = np.sum(np.diff(above) > design.window)
     assert len(y) / separate == pytest.approx(210, rel=0.1)
+
+
+def test_settled_tables_are_shared_and_stay_out_of_snapshots():
+    rng = np.random.default_rng(5)
+    plant = random_plant(rng, correlated=True)
+    detector = GlrDetector(GlrDesign(plant, threshold=NEVER))
+    detector.process(plant.simulate(300, rng)[1])
+    assert "signature" not in detector.snapshot()["filter"]["bank"]
+    detector.process([[0, np.nan, 0, 0]])
+    assert "signature" in detector.snapshot()["filter"]["bank"]

@@ -159,3 +159,11 @@ def test_an_alarms_id_is_safe_in_a_url_and_names_its_channel(name):
     alarm = Plant(id=name).run(50, bias=8).raised[0]
     assert channel_of_alarm(alarm.id) == name
     assert not set(alarm.id) & set(" #?%/ü")
+
+
+def test_a_fault_that_comes_and_goes_stops_raising_new_alarms():
+    plant = Plant()
+    for _ in range(10):
+        plant.run(60, bias=8).run(100)
+    assert (len(plant.raised), len(plant.jumps), len(plant.active)) == (3, 10, 1)
+    assert plant.run(600).active == []

@@ -192,3 +192,24 @@ def test_an_operating_point_is_allowed_for():
 def test_false_alarms_come_at_the_rate_asked_for(detectors):
     channel = channel_of(PLANT, detectors=detectors, false_alarm_interval=2000)
     assert 0.5 < len(Run(channel, healthy(200_000)).raised) / 100 < 1.5
+
+
+@pytest.mark.parametrize("apart", [0, 5])
+def test_two_faults_within_one_window_are_both_named_and_both_cleared(apart):
+    y = healthy(1200)
+    y[300:800, 0] += 6
+    y[300 + apart : 800, 2] -= 7
+    run = Run(channel_of(PLANT), y)
+    sizes = {jump.target: jump.size[jump.target] for jump in run.jumps}
+    assert sizes == pytest.approx({"y1": 6, "y3": -7}, abs=1.5)
+    assert (len(run.raised), run.active) == (2, [])
+
+
+def test_a_sensor_that_turns_noisy_is_one_alarm_and_is_not_corrected():
+    y = healthy(2500)
+    y[500:1500, 1] += 5 * np.random.default_rng(2).normal(size=1000)
+    run = Run(channel_of(PLANT), y)
+    [cleared] = run.of("alarm.cleared")
+    assert (cleared.alarm.kind, cleared.alarm.target, run.jumps) == ("erratic", "y2", [])
+    assert run["alarm"][520:1500].all()
+    assert "compensated" not in qualities(run, "y2", slice(550, None))

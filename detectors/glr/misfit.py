@@ -1,0 +1,77 @@
+"""When one fault is not the whole story: two at once, or behaviour that no fault describes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.glr.design import GlrDesign
+from detectors.glr.diagnosis import Diagnosis
+from detectors.glr.engine import Engine
+
+_SECOND_FAULT = 30.0
+"""In l(k; θ): what a second fault must add, as a first one must to be detected at all."""
+_ROUGHNESS = 0.05
+"""Two signatures are compared as the settled filter has them, which is only nearly right."""
+_BY_CHANCE = 4.0
+_MODEL_ERROR = 0.3
+"""A large fault is believed even if this share of its evidence is left over."""
+
+
+class Misfit(NamedTuple):
+    signals: tuple[str, ...]
+    """Those that are off the most, worst first."""
+    factor: float
+    """How many times further off the worst is than the model's noise explains."""
+
+
+def misfit(design: GlrDesign, engine: Engine, explained: float) -> Misfit | None:
+    """What is left of the window's innovations when a likelihood of `explained` is taken out."""
+    recent = engine.bank.recent
+    count = np.count_nonzero(recent)
+    excess = float(np.sum(recent**2)) - explained - count
+    if excess <= max(_BY_CHANCE * np.sqrt(2 * count) + 10, _MODEL_ERROR * explained):
+        return None
+    alone = recent @ (design.whitener / np.linalg.norm(design.whitener, axis=0))
+    energy = np.sum(alone**2, axis=0) / engine.bank.filled[0]
+    worst = [i for i in np.argsort(-energy)[:3] if energy[i] >= energy.max() / 2]
+    return Misfit(tuple(design.model.outputs[i] for i in worst), float(np.sqrt(energy.max())))
+
+
+def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagnosis]:
+    """The two biases that together fit far better than any one fault, if there are such."""
+    biases, correlation = design.bias_correlation
+    if len(biases) < 2:
+        return []
+    tests, bank, window = engine.tests, engine.bank, design.window
+    lags = np.arange(window)
+    places = (tests.first_column[biases, None] * window + lags).ravel()
+    inverse = bank.factor[(tests.first_pair[biases, None] * window + lags).ravel()]
+    tested = np.tile((lags >= design.min_lag) & (lags < bank.filled[0]), len(biases))
+    std = np.sqrt(inverse) * tested
+    z = bank.d[places] * std
+
+    owner = np.repeat(biases, window)
+    distinct = (owner[:, None] < owner) & (np.outer(std, std) > 0) & (np.abs(correlation) < 0.99)
+    joint = z[:, None] ** 2 - 2 * correlation * np.outer(z, z) + z**2
+    joint = np.where(distinct, joint / np.maximum(1 - correlation**2, 1e-9), 0.0)
+    pair = np.array(np.unravel_index(np.argmax(joint), joint.shape))
+    likelihood = float(joint.max())
+    if likelihood - one.likelihood < max(_SECOND_FAULT, _ROUGHNESS * one.likelihood):
+        return []
+
+    covariance = np.linalg.inv(correlation[np.ix_(pair, pair)])
+    sizes = std[pair] * (covariance @ z[pair])
+    doubts = np.hypot(std[pair] * np.sqrt(2 * np.diag(covariance)), _ROUGHNESS * sizes)
+    return [
+        Diagnosis(
+            hypothesis=design.hypotheses[owner[index]],
+            lag=int(index % window),
+            likelihood=likelihood,
+            size=np.array([size]),
+            size_root=np.array([[doubt]]),
+            error=bank.error[:, [places[index]]],
+            onset_posterior=(lags == index % window).astype(float),
+            rivals={},
+        )
+        for index, size, doubt in zip(pair, sizes, doubts, strict=True)
+    ]
