@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.product
 	$(BIN)/faultwatch demo
 
-test: .venv/.test
+test: .venv/.test .venv/.browser
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 lint: .venv/.lint
@@ -26,6 +26,11 @@ $(BIN)/python:
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/.browser: .venv/.test
+	@$(BIN)/python -c 'import tests.support.browser as b; raise SystemExit(not b.find_chromium())' \
+		|| $(BIN)/playwright install --no-shell chromium || echo "Going on without a browser."
 	@touch $@
 
 # An extra of pyproject.toml: test, lint or benchmarks.

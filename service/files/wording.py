@@ -30,6 +30,9 @@ def event_text(event: Event) -> str:
     parts = [event.message or (event.alarm.message if event.alarm else "")]
     if event.alarm and event.type == "alarm.cleared":
         parts.insert(0, f"after {duration_text(max(event.t - event.alarm.raised_at, 0))}:")
+    if event.alarm and event.type == "alarm.updated" and len(event.alarm.evidence) > 1:
+        seeing = [evidence.detector for evidence in event.alarm.evidence if evidence.active]
+        parts.append(f"(seen by {', '.join(dict.fromkeys(seeing))})")
     if event.jump:
         parts.append(_jump_text(event.jump))
     if event.action:

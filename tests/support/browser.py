@@ -1,8 +1,10 @@
-"""Real Chromium: the one on PATH, or the one that TEST_CHROMIUM names."""
+"""Real Chromium: the one that TEST_CHROMIUM names, the one on PATH, or Playwright's own."""
 
 import contextlib
+import functools
 import os
 import shutil
+from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -20,9 +22,19 @@ _OFFLINE = [
 ]
 
 
+@functools.cache
+def find_chromium():
+    path = os.environ.get("TEST_CHROMIUM") or next(filter(None, map(shutil.which, _NAMES)), None)
+    if path is None:
+        with sync_playwright() as playwright:
+            own = playwright.chromium.executable_path
+        return own if Path(own).exists() else None
+    return path
+
+
 @contextlib.contextmanager
 def chromium():
-    path = os.environ.get("TEST_CHROMIUM") or next(filter(None, map(shutil.which, _NAMES)), None)
+    path = find_chromium()
     assert path, "install Chromium, or set TEST_CHROMIUM to the path of a Chrome"
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_OFFLINE)

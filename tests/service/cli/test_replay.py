@@ -10,7 +10,6 @@ from schemas.channel import Channel
 from service.cli import app
 from service.files import write_channel
 from service.monitor import Monitor
-from tests.support.browser import chromium
 
 MARKUP = "</script><img src=x>[bold]"
 CHANNEL = Channel(
@@ -103,12 +102,10 @@ def test_mistakes_get_a_plain_message(replay, flags, data, message):
     assert message in result.stderr
 
 
-@pytest.mark.browser
-def test_the_report_draws_offline_and_keeps_names_as_text(replay, tmp_path):
+def test_the_report_draws_offline_and_keeps_names_as_text(replay, tmp_path, browser):
     assert replay("--report", "report.html").exit_code == 0
     problems, requests = [], []
-    with chromium() as browser:
-        page = browser.new_page()
+    with browser.new_page() as page:
         page.on("pageerror", lambda error: problems.append(error))
         page.on("console", lambda message: problems.append(message.text))
         page.on("request", lambda request: requests.append(request.url))
@@ -116,7 +113,7 @@ def test_the_report_draws_offline_and_keeps_names_as_text(replay, tmp_path):
         assert page.inner_text("h1") == "<i>pump"
         assert page.locator("#signals b").all_inner_texts() == CHANNEL.outputs
         assert page.locator("#scores b").all_inner_texts() == ["glr"]
-        assert f"{MARKUP} reads about" in page.inner_text("tbody")
+        assert f"{MARKUP} read about" in page.inner_text("tbody")
 
         def reading_at(share):
             chart = page.locator("#signals .u-over").first

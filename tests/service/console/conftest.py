@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from service.tokens import make_token
-from tests.support.browser import chromium, console, sign_in
+from tests.support.browser import console, sign_in
 from tests.support.plants import PUMP, pump_data
 from tests.support.service import Api, serving
 
@@ -41,12 +41,6 @@ def api(service):
 
 
 # Playwright keeps an event loop running in this thread, which other tests must not meet.
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
 @pytest.fixture
 def visit(browser, api, tokens):
     """Opens the console at a page, signed in with a role."""

@@ -3,7 +3,7 @@ import signal
 
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium, confirm, console, press
+from tests.support.browser import confirm, console, press
 from tests.support.plants import PUMP
 from tests.support.processes import FAULTWATCH, Process, environment, eventually, is_gone
 from tests.support.service import Api, url_of
@@ -16,11 +16,11 @@ def demo(folder, *args, **settings):
     return Process(folder / "run", command, environment(**settings) | {"TMPDIR": str(temporary)})
 
 
-def test_a_fault_is_printed_shown_and_repaired_and_nothing_is_left(tmp_path):
+def test_a_fault_is_printed_shown_and_repaired_and_nothing_is_left(tmp_path, browser):
     # A store named by the environment is the plant's real one, and must be left alone.
     with demo(tmp_path, redis=f"unix://{tmp_path}/real.sock") as process:
         process.wait_for("Ctrl-C ends the demo")
-        with chromium() as browser, console(browser, url_of(process)) as page:
+        with console(browser, url_of(process)) as page:
             page.goto("/#/channels/power")
             press(page, "Inject a fault…")
             press(page.get_by_role("row", name="meter freezes"), "Inject")
