@@ -43,10 +43,12 @@ def tail_for_interval(tests: Sequence[Array], noises: int, interval: float, quie
     if not affordable(sum(test.size for test in tests), quiet):
         return tail
     trials = _Trials(tests, noises, quiet)
-    for _ in range(2):
-        # The share changes slowly with the threshold, so two rounds are enough.
-        tail = min(1 / (interval * len(tests) * trials.share_of_new_alarms(tail)), _LARGEST_TAIL)
-    return tail
+    for part in (4, 1):
+        # The share changes slowly with the threshold, so one rough round and one full one do.
+        share = trials.share_of_new_alarms(tail, every=part)
+        tail = min(1 / (interval * len(tests) * share), _LARGEST_TAIL)
+    # Rounded, so that processors which differ in the last digit agree on the threshold.
+    return float(f"{tail:.2g}")
 
 
 def rough_tail(tests: int, interval: float) -> float:
@@ -63,9 +65,10 @@ class _Trials:
     """Stretches of noise, each with one test chosen to cross at its last sample."""
 
     def __init__(self, tests: Sequence[Array], noises: int, quiet: int) -> None:
+        tests = sorted(tests, key=len)
         self._rows = np.vstack(tests).astype(np.float32)
         self._dof = np.array([len(test) for test in tests])
-        self._first_rows = np.cumsum(self._dof) - self._dof
+        self._groups = list(zip(*np.unique(self._dof, return_counts=True), strict=True))
         self._noises, self._width = noises, self._rows.shape[1]
         count = _OPERATIONS / (self._rows.size * (quiet + 1))
         count = int(np.clip(count, _FEWEST_TRIALS, _MOST_TRIALS))
@@ -81,12 +84,12 @@ class _Trials:
         self._radius = np.linalg.norm(seen, axis=1)
         self._outward = (seen / self._radius[:, None]) @ self._rows
 
-    def share_of_new_alarms(self, tail: float) -> float:
-        """New alarms per crossing of a test."""
+    def share_of_new_alarms(self, tail: float, every: int) -> float:
+        """New alarms per crossing of a test, from one trial in `every`."""
         planted = np.sqrt(chi2_threshold(self._dof[self._chosen], tail * self._depth))
-        noise = self._noise.copy()
-        noise[:, -self._width :] += (planted - self._radius)[:, None] * self._outward
-        thresholds = chi2_threshold(self._dof, tail).astype(np.float32)[:, None]
+        noise = self._noise[::every].copy()
+        noise[:, -self._width :] += ((planted - self._radius)[:, None] * self._outward)[::every]
+        thresholds = chi2_threshold(self._dof, tail).astype(np.float32)
         windows = sliding_window_view(noise, self._width, axis=1)[:, :: self._noises]
 
         together = np.maximum(self._crossings(windows[:, -1], thresholds), 1)
@@ -96,5 +99,10 @@ class _Trials:
         return max(float(np.sum(1 / together[fresh])), 0.01) / len(noise)
 
     def _crossings(self, windows: NDArray[np.float32], thresholds: NDArray[np.float32]) -> Array:
-        statistics = np.add.reduceat(np.square(self._rows @ windows.T), self._first_rows)
-        return np.asarray((statistics > thresholds).sum(axis=0))
+        squares, crossings = np.square(self._rows @ windows.T), np.zeros(len(windows))
+        row = test = 0
+        for dof, count in self._groups:
+            statistics = squares[row : row + dof * count].reshape(count, dof, len(windows)).sum(1)
+            crossings += np.count_nonzero(statistics > thresholds[test], axis=0)
+            row, test = row + dof * count, test + count
+        return crossings
