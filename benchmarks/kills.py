@@ -1,6 +1,6 @@
 """Kill parts of a loaded service at random, and compare all that came of it with a replay.
 
-    python -m benchmarks.kills [--kills 100] [--seed 0]
+    python -m benchmarks.kills [--kills 100] [--seed 0] [--minutes 20]
 
 The time to take over runs from kill -9 until every channel has judged a sample sent after it.
 """
@@ -85,7 +85,7 @@ def wait_until_judged(api, ids, rows):
         eventually(lambda path=path: api.insist("GET", path).json()["processed"] >= rows, 120)
 
 
-def disturb(set_up, kills, chance, seconds):
+def disturb(set_up, kills, chance, seconds, deadline):
     """Adds to `seconds` the times to take over, and returns what was lost and duplicated."""
     heard = []
     with (
@@ -96,6 +96,8 @@ def disturb(set_up, kills, chance, seconds):
         with Sensors(api.url, CHANNELS, rows=10, pause=0.05) as sensors:
             order = [list(victims)[n % len(victims)] for n in range(kills)]
             for victim in chance.sample(order, kills):
+                if time.monotonic() > deadline:
+                    break
                 time.sleep(chance.uniform(0.2, 2))
                 killed = time.monotonic()
                 with victims[victim]():
@@ -132,22 +134,25 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--minutes", type=float, default=20, help="make no kill after this")
     options = parser.parse_args()
 
     chance, seconds = random.Random(options.seed), defaultdict(list)
-    apart = 2 * options.kills // 5
-    tally = disturb(one_machine, options.kills - apart, chance, seconds)
-    tally.update(disturb(separate_roles, apart, chance, seconds))
+    apart, start, span = 2 * options.kills // 5, time.monotonic(), 60 * options.minutes
+    tally = disturb(one_machine, options.kills - apart, chance, seconds, start + 0.6 * span)
+    tally.update(disturb(separate_roles, apart, chance, seconds, start + span))
 
     print("| Killed | Times | Median, s | Longest, s |\n|---|--:|--:|--:|")
     for victim, times in sorted(seconds.items()):
         print(f"| {victim} | {len(times)} | {statistics.median(times):.1f} | {max(times):.1f} |")
     slow = sum(time > TARGET_SECONDS for times in seconds.values() for time in times)
-    print(f"\ntakeovers longer than {TARGET_SECONDS} s: {slow}")
+    made = sum(map(len, seconds.values()))
+    print(f"\nkills: {made} of {options.kills}")
+    print(f"takeovers longer than {TARGET_SECONDS} s: {slow}")
     for name, count in tally.items():
         print(f"{name}: {count:,}")
     wrong = any(count for name, count in tally.items() if name not in ("samples", "events"))
-    sys.exit(1 if wrong or slow else 0)
+    sys.exit(1 if wrong or slow or made < options.kills else 0)
 
 
 if __name__ == "__main__":
