@@ -119,7 +119,15 @@ class CompensatedFilter:
         self._assemble(self.engine.f)
 
     def skip(self, slots: int) -> None:
-        self._assemble(across_gap(self.engine.plant, self.engine.f, slots))
+        """A drift may have gone on through a gap, or been repaired: its offset is found anew."""
+        plant, f = self.engine.plant, self.engine.f
+        A, doubts = plant.A.copy(), np.zeros((len(f.x), len(f.x)))
+        for signal in (size.signal for size in self._sizes if size.part == "rate"):
+            offset, rate = self._index(Size(signal, "offset")), self._index(Size(signal, "rate"))
+            A[offset, rate] = 0.0
+            doubts[offset, offset] = np.hypot(f.x[offset], slots * f.x[rate])
+        f = across_gap(plant._replace(A=A), f, slots)
+        self._assemble(with_estimate(f, f.x, f.S, doubts) if doubts.any() else f)
 
     def set_design(self, design: GlrDesign) -> None:
         self.design, before = design, self.engine

@@ -11,7 +11,6 @@ from detectors.glr.engine import Engine
 _SECOND_FAULT = 30.0
 """In l(k; θ): what a second fault must add, as a first one must to be detected at all."""
 _ROUGHNESS = 0.05
-"""Two signatures are compared as the settled filter has them, which is only nearly right."""
 _BY_CHANCE = 4.0
 _MODEL_ERROR = 0.3
 """A large fault is believed even if this share of its evidence is left over."""
@@ -24,14 +23,18 @@ class Misfit(NamedTuple):
     """How many times further off the worst is than the model's noise explains."""
 
 
+def _excess(engine: Engine, explained: float) -> float:
+    """The energy that is left in the window, or 0 if noise would leave as much."""
+    count = np.count_nonzero(engine.bank.recent)
+    excess = float(np.sum(engine.bank.recent**2)) - explained - int(count)
+    return excess if excess > _BY_CHANCE * np.sqrt(2 * count) + 10 else 0.0
+
+
 def misfit(design: GlrDesign, engine: Engine, explained: float) -> Misfit | None:
     """What is left of the window's innovations when a likelihood of `explained` is taken out."""
-    recent = engine.bank.recent
-    count = np.count_nonzero(recent)
-    excess = float(np.sum(recent**2)) - explained - count
-    if excess <= max(_BY_CHANCE * np.sqrt(2 * count) + 10, _MODEL_ERROR * explained):
+    if _excess(engine, explained) <= _MODEL_ERROR * explained:
         return None
-    alone = recent @ (design.whitener / np.linalg.norm(design.whitener, axis=0))
+    alone = engine.bank.recent @ (design.whitener / np.linalg.norm(design.whitener, axis=0))
     energy = np.sum(alone**2, axis=0) / engine.bank.filled[0]
     worst = [i for i in np.argsort(-energy)[:3] if energy[i] >= energy.max() / 2]
     return Misfit(tuple(design.model.outputs[i] for i in worst), float(np.sqrt(energy.max())))
@@ -40,7 +43,10 @@ def misfit(design: GlrDesign, engine: Engine, explained: float) -> Misfit | None
 def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagnosis]:
     """The two biases that together fit far better than any one fault, if there are such."""
     biases, correlation = design.bias_correlation
-    if len(biases) < 2:
+    # Signatures are compared as the settled filter has them, which missing values make rough.
+    # What one fault leaves over is exact, and a second can explain no more than that.
+    left_over = _excess(engine, one.likelihood)
+    if len(biases) < 2 or left_over <= max(_SECOND_FAULT, _ROUGHNESS * one.likelihood):
         return []
     tests, bank, window = engine.tests, engine.bank, design.window
     lags = np.arange(window)
@@ -56,7 +62,8 @@ def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagno
     joint = np.where(distinct, joint / np.maximum(1 - correlation**2, 1e-9), 0.0)
     pair = np.array(np.unravel_index(np.argmax(joint), joint.shape))
     likelihood = float(joint.max())
-    if likelihood - one.likelihood < max(_SECOND_FAULT, _ROUGHNESS * one.likelihood):
+    gain = likelihood - one.likelihood
+    if gain < max(_SECOND_FAULT, _ROUGHNESS * one.likelihood) or gain > 2 * left_over:
         return []
 
     covariance = np.linalg.inv(correlation[np.ix_(pair, pair)])

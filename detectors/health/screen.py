@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from detectors.kernel import Array, Record, kernel, step
 
 GOOD, ESTIMATED, BAD = 0.0, 2.0, 3.0
@@ -87,10 +89,11 @@ def _present(rule: Any, signal: Any, value: float) -> tuple[float, float]:
     if _is_wild(rule, signal, value, change):
         return math.nan, ESTIMATED
     if change > 0:
-        _moved(rule, signal, change)
+        _note_rounding(rule, signal, change)
+        _moved(signal, change)
     elif not math.isnan(signal["last"]):
         _repeated(rule, signal, value)
-    signal["last"], signal["lowest"] = value, min(signal["lowest"], value)
+    signal["last"] = value
     return (math.nan, BAD) if signal["condition"] == STUCK else (value, GOOD)
 
 
@@ -111,29 +114,38 @@ def _is_wild(rule: Any, signal: Any, value: float, change: float) -> bool:
 
 
 @step
-def _moved(rule: Any, signal: Any, change: float) -> None:
+def _moved(signal: Any, change: float) -> None:
     if signal["condition"] == STUCK:
         signal["condition"] = FINE
     else:
         signal["repeats"] += signal["run"]
         signal["longest_run"] = max(signal["longest_run"], signal["run"])
+        signal["lowest"] = min(signal["lowest"], signal["last"])
     signal["run"] = 0
     signal["moves"] += 1
     signal["largest_step"] = max(change, 0.999 * signal["largest_step"])
-    signal["usual_step"] += (change - signal["usual_step"]) * 0.05
-    if change < 0.99 * signal["smallest_step"]:
-        signal["smallest_step"], signal["smallest_steps"] = change, 1
-    elif change < 1.01 * signal["smallest_step"]:
-        signal["smallest_steps"] += 1
-        change = signal["smallest_step"]
+    # One long fall, as to a dead transmitter's zero, is not how the signal usually moves.
+    usual = min(change, 5 * signal["usual_step"]) if signal["moves"] > 10 else change
+    signal["usual_step"] += (usual - signal["usual_step"]) * max(0.05, 1 / signal["moves"])
 
-    # Values that mostly repeat are rounded more coarsely than the noise. A first step of a size
-    # that the model could have meant is taken for the rounding; a larger one has to recur.
-    mostly_repeats = signal["repeats"] >= 1.5 * signal["moves"] + 3
-    if mostly_repeats and change == signal["smallest_step"]:
-        credible = change <= 4 * rule["noise"] or signal["smallest_steps"] >= 3
-        if credible and change > 1.05 * max(rule["noise"], signal["resolution"]):
-            signal["resolution"], signal["coarse"] = change, True
+
+@step
+def _note_rounding(rule: Any, signal: Any, change: float) -> None:
+    """Find a step to which the signal is rounded, if that is coarser than its noise."""
+    if change < 0.99 * signal["smallest_step"]:
+        signal["smallest_step"], signal["on_lattice"], signal["multiples"] = change, 0, False
+    least = signal["smallest_step"]
+    if least <= 1.05 * max(rule["noise"], signal["resolution"]):
+        return
+    steps = np.floor(change / least + 0.5)
+    signal["on_lattice"] = signal["on_lattice"] + 1 if abs(change / least - steps) < 0.01 else 0
+    signal["multiples"] |= steps > 1
+    # A first step that the model's noise could have meant is believed; a larger one must recur.
+    recurred = signal["on_lattice"] >= (1 if least <= 4 * rule["noise"] else 3)
+    slow = signal["repeats"] + signal["run"] >= 1.5 * signal["moves"] + 4
+    busy = signal["on_lattice"] >= 5 and (signal["multiples"] or signal["repeats"] > 0)
+    if steps == 1 and ((slow and recurred) or busy):
+        signal["resolution"], signal["coarse"] = least, True
 
 
 @step
@@ -143,10 +155,11 @@ def _repeated(rule: Any, signal: Any, value: float) -> None:
         stuck = signal["run"] >= rule["stuck_after"]
     else:
         # Only a signal whose noise is well above its rounding has to keep moving. And one that
-        # has never been negative may rest at zero, as a flow does.
+        # is known to come down to zero may rest there, as a flow does.
         lively = signal["moves"] >= max(_ENOUGH_HISTORY, 2 * signal["repeats"])
         lively &= signal["usual_step"] > 3 * signal["smallest_step"]
-        at_rest = value == 0 and signal["lowest"] >= 0
+        comes_down = 0 <= signal["lowest"] <= 3 * signal["usual_step"] or rule["minimum"] == 0
+        at_rest = value == 0 and comes_down
         stuck = lively and not at_rest and signal["run"] >= max(12, 5 * signal["longest_run"])
     if stuck and signal["condition"] == FINE:
         signal["condition"], signal["reading"] = STUCK, value

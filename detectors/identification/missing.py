@@ -37,13 +37,28 @@ def completed(z: Array, weights: Array) -> Array:
     Interpolation would make signals seem smoother, and their relations looser, than they are.
     """
     holes = np.isnan(z)
-    filled = np.column_stack([bridged(column) for column in z.T])
+    filled = _first_guess(z)
     order = min(orders_for(int(weights.sum()), z.shape[1])[-1], max(2, 32 // z.shape[1]))
     if not (np.hstack([holes, lagged(holes.astype(float), order)]).any(axis=1) @ weights):
         return filled
     rng = np.random.default_rng(0)
     for _ in range(ROUNDS):
         _draw(filled, holes, weights, fit_arx(filled, weights, order, 1.0), rng)
+    return filled
+
+
+def _first_guess(z: Array) -> Array:
+    """Interpolation; but of a slow signal only what the others do not explain.
+
+    Most of such a signal is guessed, and the rounds would not find a relation that the guess lacks.
+    """
+    filled = np.column_stack([bridged(column) for column in z.T])
+    came = ~np.isnan(z)
+    slow = came.sum(axis=0) < 0.6 * came.any(axis=1).sum()
+    others = np.column_stack([filled[:, ~slow], np.ones(len(z))])
+    for j in np.flatnonzero(slow & (came.sum(axis=0) >= 5 * others.shape[1])):
+        explained = others @ np.linalg.lstsq(others[came[:, j]], z[came[:, j], j], rcond=1e-3)[0]
+        filled[:, j] = np.where(came[:, j], z[:, j], explained + bridged(z[:, j] - explained))
     return filled
 
 

@@ -49,6 +49,8 @@ class AlarmBook(Register):
                 self.slot + _TIME_TO_SHARPEN,
                 condition,
             )
+        elif finding.target not in self.ledger.delayed[_SPIKES].signals:
+            self.ledger.delayed[_SPIKES].signals += finding.signals
         self._take_stock()
 
     def run_out_delays(self) -> None:

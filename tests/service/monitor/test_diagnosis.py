@@ -213,3 +213,25 @@ def test_a_sensor_that_turns_noisy_is_one_alarm_and_is_not_corrected():
     assert (cleared.alarm.kind, cleared.alarm.target, run.jumps) == ("erratic", "y2", [])
     assert run["alarm"][520:1500].all()
     assert "compensated" not in qualities(run, "y2", slice(550, None))
+
+
+@pytest.mark.parametrize("pattern", ["slow", "holes", "dead neighbour"])
+def test_a_large_bias_among_missing_values_blames_no_other_sensor(pattern):
+    y = healthy(900)
+    y[400:700, 1] += 50
+    if pattern == "holes":
+        y[np.random.default_rng(2).random(y.shape) < 0.2] = np.nan
+    else:
+        y[np.arange(900) % 5 > 0, 1 if pattern == "slow" else 2] = np.nan
+    run = Run(channel_of(PLANT), y)
+    assert ({jump.target for jump in run.jumps}, run.active) == ({"y2"}, [])
+
+
+@pytest.mark.parametrize("repaired", [True, False])
+def test_a_drift_is_found_anew_after_a_shutdown(repaired):
+    truth, t = healthy(900), np.r_[:600, 86_400:86_700]
+    y = truth.copy()
+    y[:, 1] += 0.05 * np.maximum(t - 300, 0) * ((t < 600) | (not repaired))
+    run = Run(channel_of(PLANT), y, t)
+    assert np.abs(run["value.y2"] - truth[:, 1])[600:].max() < 5
+    assert (len(run.raised), len(run.active)) == (1, int(not repaired))

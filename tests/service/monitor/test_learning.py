@@ -1,4 +1,5 @@
 import numpy as np
+from scipy.signal import lfilter
 
 from schemas.channel import Channel
 from schemas.command import Arm, ChannelCommand, Configure
@@ -62,3 +63,14 @@ def test_a_failed_fit_is_shown_and_learning_starts_again():
     state = run.monitor.state()
     assert (state.mode, state.learning.collected) == ("learning", 100)
     assert "no signal moves" in state.error
+
+
+def test_the_relation_of_a_slow_signal_is_learned():
+    rng = np.random.default_rng(0)
+    a, c = lfilter([0.4], [1, -0.9], rng.normal(size=(2, 4000)))
+    y = np.c_[a, a + c, c, a - c] + 0.05 * rng.normal(size=(4000, 4))
+    y[3500:, 1] += 2
+    y[np.arange(4000) % 5 > 0, 1] = np.nan
+    channel = Channel(id="plant", period=1, outputs=list("abcd"), learn={"samples": 3000})
+    [jump] = Run(channel, y).jumps
+    assert (jump.target, round(jump.size["b"])) == ("b", 2)

@@ -1,5 +1,7 @@
 """Missing values, gaps, spikes, and stuck, rounded or silent signals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -122,14 +124,27 @@ def test_a_stuck_sensor_is_bad_and_estimated_from_the_others():
     assert np.ptp(run["value.y1"][320:500]) > 0
 
 
-def test_a_flow_at_rest_is_not_stuck_unless_a_limit_is_set():
-    y = np.r_[10 + np.random.default_rng(2).normal(size=100), np.zeros(100)]
-    judged = BARE.model_validate({**BARE.model_dump(), "detectors": {"health": {}}})
-    limited = BARE.model_validate(
-        {**BARE.model_dump(), "detectors": {"health": {"stuck_after": 50}}}
+@pytest.mark.parametrize(
+    ("level", "fields", "stuck"),
+    [
+        (50, {}, True),
+        (4, {}, False),
+        (50, {"signals": {"level": {"minimum": 0}}}, False),
+        (4, {"detectors": {"health": {"stuck_after": 50}}}, True),
+    ],
+)
+def test_zero_is_stuck_unless_the_signal_is_known_to_come_down_to_it(level, fields, stuck):
+    y = np.r_[level + np.random.default_rng(2).normal(size=100), np.zeros(100)]
+    channel = Channel(
+        id="c", period=1, outputs=["level"], **{"detectors": {"health": {}}, **fields}
     )
-    assert kinds(Run(judged, y)) == []
-    assert kinds(Run(limited, y)) == [("stuck", "level")]
+    assert kinds(Run(channel, y)) == [("stuck", "level")] * stuck
+
+
+def test_a_busy_signal_that_is_rounded_coarsely_is_no_fault():
+    precise = replace(PLANT, R=1e-2 * PLANT.R)
+    y = np.round(healthy(3000, precise))
+    assert not Run(channel_of(precise), y)["alarm"][100:].any()
 
 
 @pytest.mark.parametrize(
