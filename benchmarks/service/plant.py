@@ -38,7 +38,8 @@ async def many(channels=10_000, seconds=180):
                     lags[t] = (await connection.status())["lag"] + held_up
                     costs.append(rig.cpu_seconds())
                 await connection.send("POST", "/v1/samples", body)
-            await rig.judged(channels * seconds)
+        await rig.judged(channels * seconds)
+        async with Connection(rig.api.url) as connection:
             memory, times = (rig.memory() - empty) / channels / 1000, []
             for path in ("/v1/overview", "/v1/overview?search=plant-99", "/v1/values"):
                 asked = time.perf_counter()

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import sys
 import tempfile
 from urllib.parse import urlsplit
 
@@ -90,6 +91,9 @@ def running():
     ):
         yield Rig(process, api, store)
         process.stop()
+        for line in process.output.splitlines():
+            if '"level"' in line and '"info"' not in line:
+                print(line, file=sys.stderr)
 
 
 class Connection:

@@ -14,7 +14,7 @@ from service.store.link import Call, Script, StoreUnavailable, command
 from service.store.store import Store, pairs
 
 _COMMIT = Script("commit")
-_ENTRIES_A_READ = 2000
+_ENTRIES_AT_FIRST, _ENTRIES_A_READ, _BYTES_A_READ = 8, 2000, 2**20
 
 
 class Fenced(Exception):
@@ -35,6 +35,7 @@ class Ledger:
         self._store = store
         self._lease = lease
         self._commits = 0
+        self._count = _ENTRIES_AT_FIRST
         self._last_event = 0
         self._stamp = 1 + secrets.randbelow(STAMPS - 1)
         self._published = asyncio.Event()
@@ -55,23 +56,24 @@ class Ledger:
         found: dict[str, bytes] = {}
         cursor = None
         while cursor != b"0":
-            scan = command("HSCAN", key, cursor or 0, "COUNT", 200)
+            scan = command("HSCAN", key, cursor or 0, "COUNT", 32)
             cursor, reply = await self._store.link.run(scan)
             found |= pairs(reply)
         return found
 
     async def committed(self, after: Position) -> list[Entry]:
         """The next of those entries that are kept although their effects are committed."""
-        span = "(" + id_of(after), id_of(self.position), "COUNT", _ENTRIES_A_READ
-        reply = await self._store.link.run(command("XRANGE", self.keys.samples, *span))
-        return [Entry(position_of(entry), fields) for entry, fields in reply]
+        span = "(" + id_of(after), id_of(self.position), "COUNT", self._count
+        return self._entries(
+            await self._store.link.run(command("XRANGE", self.keys.samples, *span))
+        )
 
     async def unread(self, patience: float) -> list[Entry]:
         """The next entries, or none if none has come within `patience` seconds."""
-        wait = "COUNT", _ENTRIES_A_READ, "BLOCK", max(1, round(patience * 1000))
+        wait = "COUNT", self._count, "BLOCK", max(1, round(patience * 1000))
         words = "XREAD", *wait, "STREAMS", self.keys.samples, id_of(self.position)
-        reply = await self._insist(Call(self.keys.samples, words), patience)
-        return [Entry(position_of(entry), fields) for entry, fields in reply[0][1]] if reply else []
+        reply = await self._insist(Call(self.keys.samples, words), block=patience)
+        return self._entries(reply[0][1]) if reply else []
 
     def begin(self, channels: int) -> Commit:
         """`channels` is the partition's number, from which that of all is estimated."""
@@ -83,7 +85,8 @@ class Ledger:
     async def commit(self, commit: Commit, position: Position, needed_from: Position) -> None:
         commit.advance(position, needed_from)
         head = self._lease.fence, self._commits + 1, commit.pack_bytes
-        if not await self._insist(_COMMIT(self.keys.prefix, *head, *commit.words())):
+        call = _COMMIT(self.keys.prefix, *head, *commit.words())
+        if not await self._insist(call, read=position if position > self.position else None):
             raise Fenced
         if commit.last_event > self._last_event:
             self._published.set()
@@ -110,13 +113,30 @@ class Ledger:
             command("HSET", self.keys.progress, f"webhook:{webhook}", number)
         )
 
-    async def _insist(self, call: Call, block: float = 0) -> Any:
+    def _entries(self, reply: list[Any]) -> list[Entry]:
+        """Reads are counted in entries, so the next is sized by these."""
+        if reply:
+            size = sum(len(fields[-1]) for _, fields in reply) // len(reply) + 1
+            self._count = max(1, min(_BYTES_A_READ // size, _ENTRIES_A_READ, 4 * self._count))
+        return [Entry(position_of(entry), fields) for entry, fields in reply]
+
+    async def _insist(self, call: Call, *, block: float = 0, read: Position | None = None) -> Any:
         """Outlast a broken connection. A commit that is sent twice counts once."""
-        deadline = None
+        link, deadline = self._store.link, None
         while True:
             try:
-                return await self._store.link.run(call, block=block)
+                # A replica that has taken over meanwhile may lack the entries that were `read`.
+                if (
+                    deadline
+                    and read
+                    and not await link.run(
+                        command("XRANGE", self.keys.samples, id_of(read), id_of(read))
+                    )
+                ):
+                    raise Fenced
+                return await link.run(call, block=block)
             except StoreUnavailable:
+                self._count = _ENTRIES_AT_FIRST
                 deadline = deadline or time.monotonic() + self._store.settings.lease
                 if time.monotonic() > deadline:
                     raise

@@ -27,6 +27,7 @@ Address = tuple[str, int] | None
 
 _CONNECT_SECONDS = 2.0
 _ANSWER_SECONDS = 4.0
+_SLOWEST_BYTES_A_SECOND = 1e6
 _REPLICA_MILLISECONDS = 2000
 _REDIRECTIONS = 4
 _IDLE_CONNECTIONS = 64
@@ -176,7 +177,9 @@ class Link:
         packed = b"".join(map(_pack, commands))
         connection = await self._connection(node)
         try:
-            async with asyncio.timeout(_ANSWER_SECONDS + block):
+            async with asyncio.timeout(
+                _ANSWER_SECONDS + block + len(packed) / _SLOWEST_BYTES_A_SECOND
+            ):
                 await connection.send_packed_command(packed, check_health=False)
                 replies = [await _reply(connection) for _ in commands]
         except BaseException as error:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 import time
 from collections.abc import Callable
 
@@ -18,31 +19,39 @@ from service.worker.lessons import Lessons
 from service.worker.runner import Runner, digest_of
 from service.worker.saving import Saving
 from service.worker.timers import Timers
+from service.worker.turns import Turns
 
 log = logging.getLogger(__name__)
 
 _LONGEST_READ_SECONDS = 10.0
 _SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
-_BYTES_A_COMMIT = 2**22
+_BYTES_A_COMMIT = 2**20
 _SECONDS_A_COMMIT = 0.25
-_SECONDS_A_TURN = 0.02
+_SNAPSHOTS_A_COMMIT = 64
+_ONE_RESTORE = threading.Lock()  # or each partition derives the same design before it is cached
 _RESTART_A_FIT = ("arm", "relearn", "configure")
 
 
 class Partition:
     def __init__(
-        self, ledger: Ledger, lessons: Lessons, saving: Saving, clock: Callable[[], float]
+        self,
+        ledger: Ledger,
+        lessons: Lessons,
+        saving: Saving,
+        turns: Turns,
+        clock: Callable[[], float],
     ) -> None:
         self._ledger = ledger
         self._lessons = lessons
         self._saving = saving
+        self._turns = turns
         self._clock = clock
         self._runners: dict[str, Runner] = {}
         self._timers = Timers(self._runners, clock())
         self._touched: dict[str, Runner] = {}
         self._save_now: set[str] = set()
         self._replaying = False
-        self._next_read = self._turn_ends = 0.0
+        self._next_read = 0.0
 
     async def restore(self) -> None:
         """Load the snapshots, and run again what was committed after them, storing nothing."""
@@ -53,7 +62,8 @@ class Partition:
         def load() -> None:
             while snapshots:
                 channel, snapshot = snapshots.popitem()
-                self._runners[channel] = Runner.restore(channel, snapshot, states.get(channel))
+                with _ONE_RESTORE:
+                    self._runners[channel] = Runner.restore(channel, snapshot, states.get(channel))
 
         await asyncio.to_thread(load)
         self._replaying, position = True, START
@@ -89,7 +99,8 @@ class Partition:
             await self._read(commit, entry)
             position = entry.position
             now = position[0] / 1000
-            if commit.pack_bytes > _BYTES_A_COMMIT or time.monotonic() > deadline:
+            somebody_waits = self._save_now and time.monotonic() > deadline
+            if somebody_waits or commit.pack_bytes > _BYTES_A_COMMIT:
                 break
         await self._judge(commit)
         self._timers.fire(commit, now)
@@ -99,8 +110,9 @@ class Partition:
 
     async def save_all(self) -> None:
         """So that the next owner, which may run a newer version, has nothing to replay."""
-        self._save_now.update(self._saving.unsaved)
-        await self._commit(self._ledger.begin(len(self._runners)), self._ledger.position)
+        while unsaved := self._saving.unsaved:
+            self._save_now.update(unsaved[:_SNAPSHOTS_A_COMMIT])
+            await self._commit(self._ledger.begin(len(self._runners)), self._ledger.position)
 
     async def _commit(self, commit: Commit, position: Position) -> None:
         while self._save_now:
@@ -108,9 +120,13 @@ class Partition:
             self._saving.saved(channel)
             if runner := self._runners.get(channel):
                 runner.save(commit, position)
+            if self._turns.over:
+                await self._turns.wait()
         await self._ledger.commit(commit, position, self._saving.needed_from(position))
 
     async def _read(self, commit: Commit, entry: Entry) -> None:
+        if self._turns.over:
+            await self._turns.wait()
         position, fields = entry
         self._saving.bytes_read += sum(map(len, fields))
         if fields[0] == b"pack":
@@ -206,16 +222,16 @@ class Partition:
 
     async def _catch_up(self, commit: Commit, runner: Runner) -> None:
         while runner.waiting:
+            began = time.thread_time()
             runner.process(commit)
+            self._saving.seconds_judged += time.thread_time() - began
             if runner.error:
                 self._save_now.add(runner.id)
-            if time.monotonic() > self._turn_ends:
-                await asyncio.sleep(0)  # the other partitions' turn
-                self._turn_ends = time.monotonic() + _SECONDS_A_TURN
+            if self._turns.over:
+                await self._turns.wait()
 
     async def _judge(self, commit: Commit) -> None:
         touched, self._touched = self._touched, {}
-        self._turn_ends = time.monotonic() + _SECONDS_A_TURN
         for runner in touched.values():
             await self._catch_up(commit, runner)
             if not self._replaying:

@@ -9,6 +9,8 @@ from service.store.entries import Position
 
 _REPLAY_BYTES = 2**21
 _REPLAY_BYTES_A_CHANNEL = 2**14  # about a snapshot: less than that is cheaper kept than saved
+_REPLAY_SECONDS = 0.05  # of computing, which a new owner must repeat before it can go on
+_REPLAY_SECONDS_A_CHANNEL = 0.02  # many times the cost of a snapshot
 _MOST_AT_ONCE = 64
 
 
@@ -16,11 +18,13 @@ class _Mark(NamedTuple):
     position: Position
     time: float
     bytes_read: int
+    seconds_judged: float
 
 
 class Saving:
     def __init__(self, interval: float) -> None:
         self.bytes_read = 0
+        self.seconds_judged = 0.0
         self._interval = interval
         self._unsaved: dict[str, _Mark] = {}
         self._next_turn = 0.0
@@ -31,7 +35,8 @@ class Saving:
 
     def changed(self, channel: str, position: Position) -> None:
         if channel not in self._unsaved:
-            self._unsaved[channel] = _Mark(position, time.monotonic(), self.bytes_read)
+            spent = self.bytes_read, self.seconds_judged
+            self._unsaved[channel] = _Mark(position, time.monotonic(), *spent)
 
     def saved(self, channel: str) -> None:
         self._unsaved.pop(channel, None)
@@ -50,6 +55,7 @@ class Saving:
         """The channels to snapshot now. Those that fall due together take turns."""
         now, spacing = time.monotonic(), self._interval / (2 * max(1, channels))
         allowed = max(_REPLAY_BYTES, channels * _REPLAY_BYTES_A_CHANNEL)
+        seconds = max(_REPLAY_SECONDS, channels * _REPLAY_SECONDS_A_CHANNEL)
         self._next_turn = max(self._next_turn, now - 1)
 
         def is_due(channel: str) -> bool:
@@ -57,6 +63,7 @@ class Saving:
             if now - mark.time >= self._interval and self._next_turn <= now:
                 self._next_turn += spacing
                 return True
-            return self.bytes_read - mark.bytes_read > allowed
+            too_slow = self.seconds_judged - mark.seconds_judged > seconds
+            return too_slow or self.bytes_read - mark.bytes_read > allowed
 
         return list(islice(takewhile(is_due, self._unsaved), _MOST_AT_ONCE))

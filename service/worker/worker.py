@@ -18,6 +18,7 @@ from service.worker.keeper import Keeper
 from service.worker.lessons import Lessons
 from service.worker.partition import Partition
 from service.worker.saving import Saving
+from service.worker.turns import Turns
 from service.worker.webhooks import Webhooks
 
 log = logging.getLogger(__name__)
@@ -64,6 +65,7 @@ class Worker:
             lambda report: loop.call_soon_threadsafe(self._reports.put_nowait, report),
         )
         self._apart = Apart()
+        self._turns = Turns()
         self._webhooks = Webhooks(store)
         self._tenures: dict[Lease, _Tenure] = {}
         self._clock_offset = 0.0
@@ -123,10 +125,13 @@ class Worker:
         ledger, lessons = Ledger(self._store, lease), Lessons(self._store, self._apart)
         saving = Saving(self._store.settings.snapshot_interval)
         await ledger.open()
-        partition = Partition(ledger, lessons, saving, lambda: time.time() + self._clock_offset)
+        partition = Partition(
+            ledger, lessons, saving, self._turns, lambda: time.time() + self._clock_offset
+        )
         try:
             async with self._webhooks.delivering(ledger):
-                await partition.restore()
+                async with self._turns.restoring:
+                    await partition.restore()
                 self._complaint = ""
                 while not tenure.leaving:
                     tenure.idle = True

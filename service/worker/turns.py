@@ -1,0 +1,29 @@
+"""Sharing one event loop among partitions that all have work."""
+
+import asyncio
+import time
+
+_SECONDS_A_TURN = 0.01
+_RESTORING_AT_ONCE = 2
+
+
+class Turns:
+    """One partition computes at a time, briefly, so that answers from the store are still read.
+
+    Were each to compute in every round of the loop, an overloaded worker would time out on its
+    own reads and never catch up.
+    """
+
+    def __init__(self) -> None:
+        self.restoring = asyncio.Semaphore(_RESTORING_AT_ONCE)
+        self._queue = asyncio.Lock()
+        self._ends = 0.0
+
+    @property
+    def over(self) -> bool:
+        return time.monotonic() > self._ends
+
+    async def wait(self) -> None:
+        async with self._queue:
+            await asyncio.sleep(0)
+        self._ends = time.monotonic() + _SECONDS_A_TURN
