@@ -182,17 +182,19 @@ class AlarmBook(Register):
         slots = dict.fromkeys(("raised_slot", "stirred_slot", "told_slot"), self.slot)
         case = Case(alarm=alarm, conditions={key: condition}, **slots)
         if condition.is_fault:
-            case.lingers_for = self._chatter_hold()
+            case.lingers_for = self._chatter_hold(condition)
         self.ledger.cases.append(case)
         self._publish(case, "alarm.raised", **case.diagnosis(self.slot))
 
-    def _chatter_hold(self) -> int:
+    def _chatter_hold(self, new: Condition) -> int:
         """A third alarm much sooner than chance would bring it is a fault that comes and goes."""
         by_chance = self.channel.false_alarm_interval / self.channel.period
         horizon = int(min(_CHATTER_HORIZON, by_chance / 20))
-        earlier = self.ledger.last_raised_slots
-        self.ledger.last_raised_slots = [*earlier[-1:], self.slot]
-        return horizon // 2 if len(earlier) == 2 and self.slot - earlier[0] < horizon else 0
+        recurrences = sum(
+            self.slot - slot < horizon and (culprit in (None, new.target) or not new.target)
+            for slot, culprit in self.ledger.past_faults
+        )
+        return horizon // 2 if recurrences >= 2 else 0
 
     def _end(self, key: str, delay: int) -> None:
         self.ledger.delayed.pop(key, None)

@@ -112,6 +112,12 @@ class Case(BaseModel):
         return all(condition.is_fault for condition in self.conditions.values())
 
     @property
+    def culprit(self) -> str | None:
+        """The signal at fault, if there is no other suspect."""
+        named = _SHARPNESS.get(self.alarm.kind, 0) > _SHARP and not self.alarm.alternatives
+        return self.alarm.target if named else None
+
+    @property
     def is_dormant(self) -> bool:
         """Not active, but shelved or out of service."""
         return not self.alarm.active and self.alarm.state in ("shelved", "out_of_service")

@@ -11,6 +11,7 @@ from schemas.event import Action, Event
 from service.monitor.alarms.conditions import Case, Condition
 
 _MOST_UNACKNOWLEDGED = 100
+_PAST_FAULTS = 8
 _USUAL_SHELVING = 3600
 _ACTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "acknowledge": ("alarm.acknowledged", {"acknowledged": True}),
@@ -28,7 +29,8 @@ class Ledger(BaseModel):
     delayed: dict[str, Condition] = {}
     """Conditions that are waiting out their on delay."""
     raised: int = 0
-    last_raised_slots: list[int] = []
+    past_faults: list[tuple[int, str | None]] = []
+    """The last few that cleared: when each was raised, and its signal if that was beyond doubt."""
     calm_from_slot: int = 0
     """Until then, a vague condition may be the wake of a fault that has just ended."""
 
@@ -81,6 +83,9 @@ class Register:
     def _clear(self, case: Case) -> None:
         ended: dict[str, Any] = {"active": False, "cleared_at": self.t}
         self._publish(case, "alarm.cleared", **ended, **case.diagnosis(self.slot))
+        if case.is_fault:
+            past = [*self.ledger.past_faults, (case.raised_slot, case.culprit)]
+            self.ledger.past_faults = past[-_PAST_FAULTS:]
         # One line in the operator's list stands for all unacknowledged returns of one trouble.
         returned = [
             old for old in self.ledger.cases if old.alarm.state == "returned_unacknowledged"

@@ -108,6 +108,15 @@ def test_a_fault_at_the_edge_of_detection_does_not_chatter(bias):
     assert len(Plant().run(2500, bias=bias).raised) == 1
 
 
+@pytest.mark.parametrize(("sensors", "held"), [((0, 1, 2), False), ((0, 0, 0), True)])
+def test_only_a_fault_that_comes_back_is_held_against_chatter(sensors, held):
+    _, y = PLANT.simulate(700, np.random.default_rng(1))
+    for onset, sensor in zip((200, 400, 600), sensors, strict=True):
+        y[onset : onset + 50, sensor] += 12
+    run = Run(channel_of(PLANT), y)
+    assert (len(run.raised), len(run.active)) == (3, held)
+
+
 def test_a_paused_channel_publishes_values_and_no_alarms():
     plant = Plant().run(100, bias=8).apply(ChannelCommand(do="pause", action=BY)).run(100, bias=50)
     state = plant.monitor.state()
