@@ -50,6 +50,31 @@ def step(function: Function) -> Function:
     return cast("Function", compile_(function))
 
 
+def direct(compiled: Function) -> Function:
+    """A kernel for one caller, whose arguments keep their types from call to call.
+
+    For a block of one sample, numba takes longer to find the types than to compute. Here it does
+    so at the first call only, so arrays from outside must go through `floats`.
+    """
+    return cast("Function", _Direct(compiled))
+
+
+class _Direct:
+    __slots__ = ("_dispatcher", "_machine_code")
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+        self._machine_code: Callable[..., Any] | None = None
+
+    def __call__(self, *args: Any) -> Any:
+        if self._machine_code:
+            return self._machine_code(*args)
+        result = self._dispatcher(*args)
+        versions = list(self._dispatcher.overloads.values())
+        self._machine_code = versions[0].entry_point if len(versions) == 1 else self._dispatcher
+        return result
+
+
 def record(**fields: float) -> Record:
     """Scalars for a kernel, each with the type of its first value: `record(count=0, r=0.0)`."""
     layout: Any = tuple((name, type(first)) for name, first in fields.items())

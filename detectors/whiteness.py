@@ -9,7 +9,7 @@ import numpy as np
 
 from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
 from detectors.crossings import crossing_level
-from detectors.kernel import Array, Record, floats, kernel, record, step
+from detectors.kernel import Array, Record, direct, floats, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 
 CLIP = 5.0
@@ -64,6 +64,7 @@ class Whiteness(LatchedDetector):
         )
         m = len(outputs)
         self._windows = _Windows(scalars.repeat(m), np.zeros((m, window)), np.zeros((m, lags + 1)))
+        self._kernel = direct(_scan)
         self.latch = new_latch(deadband, _hold(window))
 
     def process(self, y: Array, u: Array) -> Report:
@@ -87,7 +88,7 @@ class Whiteness(LatchedDetector):
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
         results = report.statistic, report.score
-        return _scan(self._windows, self.latch, self._threshold, y, start, *results)
+        return self._kernel(self._windows, self.latch, self._threshold, y, start, *results)
 
     def _diagnose(self, row: int) -> Finding:
         scalars, ring, products = self._windows

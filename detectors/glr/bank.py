@@ -63,6 +63,9 @@ class TrackScratch(NamedTuple):
     z: Array
     likelihood: Array
     """l(k; θ) at hypothesis · window + lag."""
+    signature: Array
+    factor: Array
+    """Room for these two of the bank's tables."""
 
 
 class CoastScratch(NamedTuple):

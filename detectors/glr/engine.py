@@ -4,25 +4,29 @@ import threading
 
 import numpy as np
 
-from detectors.contract import Snapshot, load_arrays, save_arrays
+from detectors.contract import Snapshot, load_arrays
 from detectors.glr.bank import Bank, Faults, Tests
 from detectors.glr.coasting import coast
 from detectors.glr.estimates import Estimates
-from detectors.glr.layout import empty_bank, work_space_for
+from detectors.glr.layout import aligned, empty_bank, work_space_for
 from detectors.glr.spikes import Gate
 from detectors.glr.tracking import likelihoods, track
 from detectors.kalman.state import scratch_for
 from detectors.kalman.steps import Filter, Plant
-from detectors.kernel import Array
+from detectors.kernel import Array, direct
 
-_TABLES = ("error", "signature", "information", "factor")
+_RECURSIVE, _FOUND_ANEW = ("error", "information"), ("signature", "factor")
+_TABLES = _RECURSIVE + _FOUND_ANEW
 
 
 class Engine:
-    """Starts with empty matched filters.
+    """Starts with empty matched filters. Their tables are most of a channel's memory, so:
 
-    `standing` is a bank with the steady tables. While its own are the same, the engine uses
-    those, which most channels can then share, and which no snapshot needs to hold.
+    - while the gain changes, those that each sample finds anew lie in the thread's work space,
+      and can be read only right after a `scan`;
+    - once it has settled, they are those of `standing`, which channels share, if they are alike.
+
+    A snapshot holds neither.
     """
 
     def __init__(
@@ -35,6 +39,7 @@ class Engine:
         self.tests, self.faults = layout
         self.bank, self._standing = empty_bank(*layout), standing
         self._settled = self._sharing = False
+        self._track, self._coast = direct(track), direct(coast)
         self._find_work_space()
 
     def scan(self, y: Array, u: Array, row: int, stop: int, limit: float, out: Estimates) -> int:
@@ -44,26 +49,26 @@ class Engine:
         while True:
             start = row
             if self._settled:
-                row, self._settled = coast(self._coasting, y, u, (row, stop), limit, out)
-                if self._sharing and not self._settled:
-                    self._use_tables(self.bank, share=False)
+                row, settled = self._coast(self._coasting, y, u, (row, stop), limit, out)
+                if not settled:
+                    self._unsettle()
             else:
-                row, self._settled = track(self._tracking, y, u, (row, stop), limit, out)
-                if self._settled and self._standing and _alike(self.bank, self._standing):
-                    self._use_tables(self._standing, share=True)
+                row, settled = self._track(self._tracking, y, u, (row, stop), limit, out)
+                if settled:
+                    self._settle(bool(self._standing and _alike(self.bank, self._standing)))
             if row == stop or (row > start and out.score[row - 1] > limit) or self.found_spike:
                 return row
 
     def snapshot(self) -> Snapshot:
-        arrays = save_arrays(self.bank)
-        own = {name: arrays[name] for name in arrays if not (self._sharing and name in _TABLES)}
+        borrowed = _TABLES if self._sharing else () if self._settled else _FOUND_ANEW
+        arrays = self.bank._asdict().items()
+        own = {name: array.copy() for name, array in arrays if name not in borrowed}
         return {"settled": self._settled, "sharing": self._sharing, **own}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._settled = snapshot["settled"]
+        if snapshot["settled"]:
+            self._settle(snapshot["sharing"])
         load_arrays(self.bank, self.bank._asdict() | snapshot)
-        if snapshot["sharing"] and self._standing:
-            self._use_tables(self._standing, share=True)
 
     @property
     def found_spike(self) -> bool:
@@ -71,21 +76,34 @@ class Engine:
 
     def likelihoods(self) -> Array:
         """l(k; θ) by hypothesis and lag."""
-        self._find_work_space()
-        work = self._tracking[-1]
-        own_factor = self.bank._replace(factor=self.bank.factor.copy())  # it may be shared
-        likelihoods(self.tests, self.faults, own_factor, work)
+        work = work_space_for(self.tests, self.faults)[0]
+        likelihoods(self.tests, self.faults, self.bank._replace(factor=work.factor), work)
         return work.likelihood.reshape(self.tests.weight.shape).copy()
 
-    def _use_tables(self, source: Bank, *, share: bool) -> None:
-        tables = {name: getattr(source, name) for name in _TABLES}
-        tables = tables if share else {name: table.copy() for name, table in tables.items()}
-        self.bank, self._sharing = self.bank._replace(**tables), share
+    def _settle(self, share: bool) -> None:
+        self._settled, self._sharing = True, share
+        if share:
+            shared = {name: getattr(self._standing, name) for name in _TABLES}
+            self.bank = self.bank._replace(**shared)
+        else:
+            self._own(_FOUND_ANEW)
         self._find_work_space()
+
+    def _unsettle(self) -> None:
+        if self._sharing:
+            self._own(_RECURSIVE)
+        self._settled = self._sharing = False
+        self._find_work_space()
+
+    def _own(self, tables: tuple[str, ...]) -> None:
+        copies = {name: aligned(getattr(self.bank, name)) for name in tables}
+        self.bank = Bank(**self.bank._asdict() | copies)
 
     def _find_work_space(self) -> None:
         self._thread, tests, faults = threading.get_ident(), self.tests, self.faults
         tracking, coasting = work_space_for(tests, faults)
+        if not self._settled:
+            self.bank = self.bank._replace(signature=tracking.signature, factor=tracking.factor)
         shared = self.plant, self._undo, self.f, self.gate, scratch_for(self.f), tests
         self._tracking = *shared, faults, self.bank, tracking
         self._coasting = *shared, self.bank, coasting

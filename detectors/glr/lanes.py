@@ -63,10 +63,16 @@ def combine(target: Array, base: Array, weights: Array, rows: Array, sign: float
 @step
 def overlap(target: Array, base: Array, rows: Array, left: int, right: int) -> None:
     """target[i] = base[i] + rows[:, left + i] @ rows[:, right + i]."""
+    done = 1 if len(rows) < 3 else 3
     p, q = rows[0][left:], rows[0][right:]
-    for i in range(len(target)):
-        target[i] = base[i] + p[i] * q[i]
-    for j in range(1, len(rows) - 1, 2):
+    if done == 1:
+        for i in range(len(target)):
+            target[i] = base[i] + p[i] * q[i]
+    else:
+        r, s, v, w = rows[1][left:], rows[1][right:], rows[2][left:], rows[2][right:]
+        for i in range(len(target)):
+            target[i] = (base[i] + p[i] * q[i]) + (r[i] * s[i] + v[i] * w[i])
+    for j in range(done, len(rows) - 1, 2):
         p, q, r, s = rows[j][left:], rows[j][right:], rows[j + 1][left:], rows[j + 1][right:]
         for i in range(len(target)):
             target[i] += p[i] * q[i] + r[i] * s[i]

@@ -12,6 +12,17 @@ from detectors.glr.tracking import likelihoods
 from detectors.kernel import Array, floats
 from detectors.model import StateSpace
 
+_LINE = 64
+
+
+def aligned(array: Array) -> Array:
+    """A copy that begins at a cache line. Vector loads that straddle two take longer."""
+    room = np.empty(array.size + _LINE // 8)
+    start = -room.ctypes.data % _LINE // 8
+    copy = room[start : start + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
+
 
 def lay_out(
     model: StateSpace, hypotheses: Sequence[Hypothesis], thresholds: Array, min_lag: int
@@ -35,8 +46,8 @@ def lay_out(
     )
     return tests, Faults(
         jump=floats(jump),
-        push=floats(np.repeat(push, window, axis=1)),
-        offset=floats((offset[:, :, None] + ramp[:, :, None] * np.arange(window)).reshape(m, -1)),
+        push=aligned(np.repeat(push, window, axis=1)),
+        offset=aligned((offset[:, :, None] + ramp[:, :, None] * np.arange(window)).reshape(m, -1)),
         precision=np.repeat(np.concatenate([np.zeros(0), *precisions]), window),
         floor=np.repeat(1e-20 * np.sum(seen_at_once**2, axis=0), window),
     )
@@ -51,10 +62,10 @@ def with_states(faults: Faults, n: int) -> Faults:
 def empty_bank(tests: Tests, faults: Faults) -> Bank:
     window = tests.weight.shape[1]
     return Bank(
-        error=np.zeros_like(faults.push),
+        error=aligned(np.zeros_like(faults.push)),
         signature=np.zeros_like(faults.offset),
         d=np.zeros(faults.push.shape[1]),
-        information=np.zeros(tests.first_pair[-1] * window),
+        information=aligned(np.zeros(tests.first_pair[-1] * window)),
         factor=np.zeros(tests.first_pair[-1] * window),
         recent=np.zeros((window, len(faults.offset))),
         filled=np.zeros(1, dtype=np.int64),
@@ -93,6 +104,9 @@ def _work_space(
         spare=np.zeros(pairs * window + 1),
         z=np.zeros((2 * n, max(places, window))),
         likelihood=np.zeros(hypotheses * window),
+        signature=np.zeros((m, places)),
+        factor=np.zeros(pairs * window),
     )
     by_onset = np.zeros((columns, window + CHUNK))
+    tracking = TrackScratch(*map(aligned, tracking))
     return tracking, CoastScratch(np.zeros((m, CHUNK)), by_onset, np.zeros((n + 1, CHUNK)))

@@ -142,7 +142,6 @@ def likelihoods(tests: Tests, faults: Faults, bank: Bank, w: TrackScratch) -> No
             for k in range(lanes):
                 rest = pivot[k] + precision[k]
                 inverse[k] = 1 / rest if rest > _SINGULAR * whole[k] + floor[k] else 0.0
-            for k in range(lanes):
                 total[k] += z[k] * z[k] * inverse[k]
         h += lanes // window
 
@@ -162,7 +161,6 @@ def _eliminate(
     entry, inverse = bank.factor[row + j * window :], bank.factor[above + j * window :]
     for k in range(window):
         entry[k] = scaled[k] * inverse[k]
-    for k in range(window):
         pivot[k] -= entry[k] * scaled[k]
         z[k] -= entry[k] * z_j[k]
 

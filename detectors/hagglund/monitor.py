@@ -13,7 +13,7 @@ from detectors.hagglund.estimator import DELTA, Fits
 from detectors.hagglund.recursion import Design, History, scan
 from detectors.hagglund.regressors import Arx, new_signals
 from detectors.hagglund.tuning import Projection, Tuning
-from detectors.kernel import Array, record
+from detectors.kernel import Array, direct, record
 from detectors.latch import LatchedDetector, new_latch
 
 _NEVER = 2**62
@@ -68,6 +68,7 @@ class Hagglund(LatchedDetector):
         self._history.past[-1] = 1.0
         whitened = tuning.robust and (tuning.statistic == "vv" or not innovations)
         self._fits = _new_fits(m, self._design.terms.shape[1], tuning, whitened)
+        self._kernel = direct(scan)
         self.latch = new_latch(deadband, hold_for(tuning.gamma2))
 
     @property
@@ -106,7 +107,7 @@ class Hagglund(LatchedDetector):
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
         state = self._design, self._history, self._fits, self.latch
-        return scan(*state, y, u, start, report.statistic, report.score)
+        return self._kernel(*state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         scalars = self._fits.scalars

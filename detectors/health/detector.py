@@ -9,7 +9,7 @@ import numpy as np
 
 from detectors.contract import Finding, Snapshot, Spike
 from detectors.health.screen import ABSURD, FINE, OUT_OF_RANGE, SILENT, STUCK, screen
-from detectors.kernel import Array, record
+from detectors.kernel import Array, direct, floats, record
 
 _KINDS = {STUCK: "stuck", OUT_OF_RANGE: "out_of_range", SILENT: "silent"}
 _LARGEST = math.nextafter(ABSURD, 0)
@@ -83,14 +83,18 @@ class HealthDetector:
         self._names = [rule.name for rule in rules]
         self._rules = np.concatenate([_compiled(rule) for rule in rules])
         self._signals = np.repeat(_NEW_SIGNAL, len(rules))
+        self._screen = direct(screen)
 
     def process(self, values: Array) -> Screened:
+        values = floats(values)
         if values.shape[1:] != self._rules.shape:
             raise ValueError(f"expected rows of {len(self._rules)} values, got {values.shape}")
         out = Screened(np.empty(values.shape), np.empty(values.shape), [], [], [])
         row, rows = 0, len(values)
         while row < rows:
-            row, news = screen(self._rules, self._signals, values, row, out.values, out.quality)
+            row, news = self._screen(
+                self._rules, self._signals, values, row, out.values, out.quality
+            )
             if news:
                 self._collect(row - 1, out)
         return out

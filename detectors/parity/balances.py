@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from detectors.blocks import checked
 from detectors.calibration import chi2_threshold
 from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
-from detectors.kernel import Array, Record, floats, kernel, record, step
+from detectors.kernel import Array, Record, direct, floats, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 
@@ -79,6 +79,7 @@ class Balances(LatchedDetector):
         self._terms = _Terms(np.array(places, dtype=np.intp), floats(coefficients))
         past = np.full((1 + max(lag for lag, _ in places), len(column)), np.nan)
         self._state = _State(np.concatenate([_new_record(each) for each in balances]), past)
+        self._kernel = direct(_scan)
         self.latch = new_latch(deadband, _HOLD)
 
     def process(self, y: Array, u: Array) -> Report:
@@ -99,7 +100,7 @@ class Balances(LatchedDetector):
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
         state = self._terms, self._state, self._threshold, self._warm_up, self.latch
-        return _scan(*state, y, u, start, report.statistic, report.score)
+        return self._kernel(*state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         state = self._state.balances

@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.blocks import checked
 from detectors.contract import Finding, Report, Snapshot, Suspect, load_arrays, save_arrays
-from detectors.kernel import Array, Record, kernel, record, step
+from detectors.kernel import Array, Record, direct, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 from detectors.parity.relations import Relations
@@ -56,6 +56,7 @@ class Parity(LatchedDetector):
             scalars, np.zeros(size), np.ones(size), np.zeros(count), np.zeros(count)
         )
         self._basis = np.empty((count, count))
+        self._kernel = direct(_scan)
         self.latch = new_latch(deadband, relations.hold)
 
     def process(self, y: Array, u: Array) -> Report:
@@ -79,7 +80,7 @@ class Parity(LatchedDetector):
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
         state = self._relations.weights, self._threshold, self._window, self._basis, self.latch
-        return _scan(*state, y, u, start, report.statistic, report.score)
+        return self._kernel(*state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         window, relations = self._window, self._relations

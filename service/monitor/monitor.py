@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
-from detectors.kernel import Array, floats
+from detectors.kernel import Array
 from schemas.alarm import Alarm
 from schemas.channel import Channel
 from schemas.command import AlarmCommand, Arm, ChannelCommand, Command, Configure, Flush, Tick
@@ -64,7 +64,7 @@ class Monitor:
 
         NaN is a null; NOT_SENT is a signal that the sample does not carry.
         """
-        self._take(self._aligner.take(floats(t), floats(values)))
+        self._take(self._aligner.take(t, values))
         return self._result()
 
     def apply(self, command: Command) -> Result:

@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.contract import Compensating, Finding, Snapshot, Spike
 from detectors.health.screen import ABSURD, BAD, GOOD
-from detectors.kernel import Array
+from detectors.kernel import Array, direct, floats
 from schemas.channel import Channel
 from service.monitor import trace as tracing
 from service.monitor.builders import BUILDERS, glr, health
@@ -33,12 +33,14 @@ class Pipeline:
         if model and given:
             y0, u0 = given.y0 or [0.0] * self._outputs, given.u0 or [0.0] * self._inputs
             self._signals[0, : len(y0) + len(u0)] = y0 + u0
-            self._readout = np.column_stack([model.C, model.D, y0])
+            self._readout = floats(np.column_stack([model.C, model.D, y0]))
             self._filter = glr.build(plan.glr, plan.health, plan.context)
             if plan.glr:
                 noise = dict(zip(channel.outputs, np.sqrt(np.diag(model.R)), strict=True))
         self._health = health.build(plan.health, channel, noise)
         self._watchers = self._build_watchers()
+        self._write_signals = direct(tracing.write_signals)
+        self._write_estimates = direct(tracing.write_estimates)
 
         statistics = ["glr.statistic", "glr.score"] if plan.glr else []
         for name, watcher in self._watchers.items():
@@ -120,8 +122,9 @@ class Pipeline:
     def _start_rows(
         self, trace: Array, t: Array, alarm: bool, measured: Array, clean: Array, quality: Array
     ) -> tuple[Array, Array]:
+        t, measured = floats(t), floats(measured)
         y, u = np.empty((len(t), self._outputs)), np.empty((len(t), self._inputs))
-        tracing.write_signals(
+        self._write_signals(
             trace, self._at, t, float(alarm), measured, clean, quality, self._signals, y, u
         )
         return y, u
@@ -131,7 +134,7 @@ class Pipeline:
         innovations = y
         if self._filter:
             estimates, findings, spikes, unsettled = self._filter.track(y, u)
-            tracing.write_estimates(trace, self._at, estimates, y, u, self._readout)
+            self._write_estimates(trace, self._at, estimates, y, u, self._readout)
             y, u, innovations = estimates.y, estimates.u, estimates.normalised
             if unsettled:
                 y[unsettled] = np.nan

@@ -1,7 +1,11 @@
-"""The stored form of a monitor: a JSON tree, followed by the bytes of the arrays that it names."""
+"""The stored form of a monitor: a deflated JSON tree, then the bytes of the arrays that it names.
+
+An array's trailing zeros are left out, since a young channel holds little else.
+"""
 
 import json
 import struct
+import zlib
 from functools import lru_cache
 from typing import Any
 
@@ -22,10 +26,11 @@ def encode(snapshot: Snapshot) -> bytes:
     def name_array(item: Any) -> Any:
         if isinstance(item, np.generic):
             return item.item()
-        blobs.append(item.tobytes())
-        return {_ARRAY: [_describe(item.dtype), item.shape]}
+        blobs.append(item.tobytes().rstrip(b"\0"))
+        return {_ARRAY: [_describe(item.dtype), item.shape, len(blobs[-1])]}
 
-    tree = json.dumps(snapshot, default=name_array, separators=(",", ":")).encode()
+    text = json.dumps(snapshot, default=name_array, separators=(",", ":"), check_circular=False)
+    tree = zlib.compress(text.encode(), level=1)
     return b"".join([_HEADER.pack(_MAGIC, VERSION, len(tree)), tree, *blobs])
 
 
@@ -43,14 +48,16 @@ def decode(data: bytes) -> Snapshot:
         nonlocal position
         if _ARRAY not in node:
             return node
-        description, shape = node[_ARRAY]
-        array = np.ndarray(shape, _dtype(description), buffer=data, offset=position)
-        position += array.nbytes
-        return array.copy()
+        description, shape, size = node[_ARRAY]
+        array = np.zeros(shape, _dtype(description))
+        array.reshape(-1).view(np.uint8)[:size] = np.frombuffer(data, np.uint8, size, position)
+        position += size
+        return array
 
     try:
-        snapshot: Snapshot = json.loads(data[_HEADER.size : position], object_hook=load_array)
-    except (TypeError, ValueError) as error:
+        text = zlib.decompress(data[_HEADER.size : position])
+        snapshot: Snapshot = json.loads(text, object_hook=load_array)
+    except (TypeError, ValueError, zlib.error) as error:
         raise ValueError(f"the snapshot is damaged: {error}") from None
     return snapshot
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.contract import Snapshot, load_arrays, save_arrays
-from detectors.kernel import Array, record
+from detectors.kernel import Array, direct, floats, record
 from schemas.channel import Channel
 from service.monitor.alignment.clock import FINGERPRINTS
 from service.monitor.alignment.slots import EMPTY_ROW, NOT_SENT, SHORT_GAP, Grid, Rows, align
@@ -40,6 +40,7 @@ class Aligner:
         self._grid = _new_grid(channel)
         self._status = self._grid.status[0]
         self._counts = self._grid.status[_COUNTS]
+        self._align = direct(align)
 
     @property
     def waiting(self) -> bool:
@@ -61,6 +62,7 @@ class Aligner:
         self._counts[:] = other._counts
 
     def take(self, t: Array, values: Array, *, flush: bool = False) -> list[Stretch | ClockReset]:
+        t, values = floats(t), floats(values)
         if t.ndim != 1 or values.shape != (len(t), len(self._grid.awaited)):
             wanted, got = f"(rows, {len(self._grid.awaited)})", f"{t.shape} and {values.shape}"
             raise ValueError(f"t, values: expected shapes (rows,) and {wanted}, got {got}")
@@ -69,7 +71,7 @@ class Aligner:
         while True:
             room = min(samples - sample, _LONGEST_STRETCH) + len(self._grid.open_t) + 2 * SHORT_GAP
             out = Rows(np.empty(room), np.empty((room, values.shape[1])), np.empty(room))
-            sample, rows, plain, went_back = align(self._grid, t, values, sample, flush, out)
+            sample, rows, plain, went_back = self._align(self._grid, t, values, sample, flush, out)
             if rows and plain:
                 pieces.append(Stretch(out.t[:rows], out.values[:rows]))
             elif rows:

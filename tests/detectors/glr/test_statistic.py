@@ -203,6 +203,6 @@ def test_settled_tables_are_shared_and_stay_out_of_snapshots():
     plant = random_plant(rng, correlated=True)
     detector = GlrDetector(GlrDesign(plant, threshold=NEVER))
     detector.process(plant.simulate(300, rng)[1])
-    assert "signature" not in detector.snapshot()["filter"]["bank"]
+    assert "error" not in detector.snapshot()["filter"]["bank"]
     detector.process([[0, np.nan, 0, 0]])
-    assert "signature" in detector.snapshot()["filter"]["bank"]
+    assert "error" in detector.snapshot()["filter"]["bank"]
