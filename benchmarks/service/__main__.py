@@ -1,4 +1,4 @@
-"""`python -m benchmarks.service [NAME ...]` prints a Markdown table. All take 12 minutes."""
+"""`python -m benchmarks.service [NAME ...]` prints a Markdown table. All take a quarter of an hour."""
 
 import argparse
 import os
@@ -14,7 +14,8 @@ MEASURES = {
     "singles": ingest.singles,
     "thousand": lambda: plant.many(1000),
     "many": plant.many,
-    "latency": plant.latency,
+    "latency": lambda: plant.latency(1, seconds=220),
+    "flood": lambda: plant.latency(5, seconds=100),
     "start": start.start,
     "idle": start.idle,
 }

@@ -63,19 +63,17 @@ async def many(channels=10_000, seconds=180):
         )
 
 
-async def latency(channels=1000, seconds=100, quiet=20):
-    """Each second, sensors of five more channels jump."""
+async def latency(faults_a_second, seconds, channels=1000, quiet=20):
+    """After `quiet` seconds, sensors of more and more channels jump."""
     order = np.random.default_rng(1).permutation(channels)
-    posted, delays = {}, []
+    posted, heard = {}, []
 
     def disturb(t, readings):
-        readings[order[: 5 * max(0, t - quiet)], 0] += 15
+        readings[order[: faults_a_second * max(0, t - quiet)], 0] += 15
 
     async def listen(socket):
         async for message in socket:
-            heard, event = time.perf_counter(), orjson.loads(message)
-            if event["type"] == "alarm.raised":
-                delays.append(1000 * (heard - posted[event["channel"]]))
+            heard.append((time.perf_counter(), message))
 
     with running() as rig:
         ids = await rig.create(channels)
@@ -84,18 +82,25 @@ async def latency(channels=1000, seconds=100, quiet=20):
         listeners = asyncio.gather(*map(listen, sockets))
         cpu = rig.cpu_seconds()
         async with Connection(rig.api.url) as connection:
-            async for _, share, body in in_real_time(ids, seconds, disturb):
-                posted |= dict.fromkeys(share, time.perf_counter())
+            async for t, share, body in in_real_time(ids, seconds, disturb):
+                posted.setdefault(t, {}).update(dict.fromkeys(share, time.perf_counter()))
                 await connection.send("POST", "/v1/samples", body)
-            assert (await connection.status())["lag"] < 1  # or `posted` would be of a later sample
-        await asyncio.sleep(1)
         cpu = rig.cpu_seconds() - cpu
+        await rig.judged(channels * seconds)
+        await asyncio.sleep(1)
         await asyncio.gather(*(socket.close() for socket in sockets), listeners)
+        events = ((at, orjson.loads(message)) for at, message in heard)
+        delays = [
+            1000 * (at - posted[event["t"]][event["channel"]])
+            for at, event in events
+            if event["type"] == "alarm.raised"
+        ]
         alarms = len(rig.api.events(type="alarm.raised"))
         assert len(delays) == alarms * LISTENERS
         median, p99 = np.percentile(delays, [50, 99])
         yield (
-            f"POST to alarm, {channels:,} channels, {LISTENERS} listeners",
+            f"POST to alarm, {channels:,} channels, {LISTENERS} listeners, "
+            f"{60 * faults_a_second} faults a minute",
             f"median {median:.0f} ms, p99 {p99:.0f} ms, over {alarms} alarms",
             rig.shares(100 * cpu / seconds, "% of a core"),
         )

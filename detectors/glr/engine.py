@@ -1,6 +1,7 @@
 """The filter and the bank of matched filters, run over a block until something happens."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -96,8 +97,8 @@ class Engine:
         self._find_work_space()
 
     def _own(self, tables: tuple[str, ...]) -> None:
-        copies = {name: aligned(getattr(self.bank, name)) for name in tables}
-        self.bank = Bank(**self.bank._asdict() | copies)
+        copies: dict[str, Any] = {name: aligned(getattr(self.bank, name)) for name in tables}
+        self.bank = self.bank._replace(**copies)
 
     def _find_work_space(self) -> None:
         self._thread, tests, faults = threading.get_ident(), self.tests, self.faults

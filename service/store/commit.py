@@ -29,7 +29,7 @@ _EXCERPT = 500
 class Commit:
     def __init__(self, keys: Keys, settings: Settings, last_event: Mark, channels: int) -> None:
         self.last_event, self._stamp = last_event
-        self._published = False
+        self.has_events = False
         self.pack_bytes = 0
         self.counters: Counter[str] = Counter()
         self.history_rows = settings.history_rows
@@ -48,7 +48,7 @@ class Commit:
         return bool(self._words or self._fields)
 
     def publish(self, event: Event) -> None:
-        self.last_event, self._published = self.last_event + 1, True
+        self.last_event, self.has_events = self.last_event + 1, True
         number = f"{self.last_event}-{self._stamp}"
         text = event.model_dump_json()
         self._write(
@@ -115,7 +115,7 @@ class Commit:
 
     def advance(self, position: Position, needed_from: Position) -> None:
         """Entries before `needed_from` are in every snapshot that they concern."""
-        newest = ("events", self.last_event, "stamp", self._stamp) if self._published else ()
+        newest = ("events", self.last_event, "stamp", self._stamp) if self.has_events else ()
         self._write("HSET", self._keys.progress, "position", id_of(position), *newest)
         self._write("XTRIM", self._keys.samples, "MINID", id_of(needed_from))
 

@@ -104,6 +104,8 @@ class Partition:
                 break
         await self._judge(commit)
         self._timers.fire(commit, now)
+        if not commit.has_events:
+            await self._turns.wait()  # another partition may have an alarm to find first
         self._save_now.update(self._saving.due(len(self._runners)))
         if entries or self._save_now or commit.has_writes:
             await self._commit(commit, position)
@@ -222,9 +224,9 @@ class Partition:
 
     async def _catch_up(self, commit: Commit, runner: Runner) -> None:
         while runner.waiting:
-            began = time.thread_time()
+            began = time.monotonic()
             runner.process(commit)
-            self._saving.seconds_judged += time.thread_time() - began
+            self._saving.seconds_judged += time.monotonic() - began
             if runner.error:
                 self._save_now.add(runner.id)
             if self._turns.over:
