@@ -1,4 +1,4 @@
-"""`python -m benchmarks.service [NAME ...]` prints a Markdown table. All take a quarter of an hour."""
+"""`python -m benchmarks.service [NAME ...]` prints a Markdown table. All take 18 minutes."""
 
 import argparse
 import os

@@ -24,7 +24,9 @@ class GlrDesign:
     """Onsets θ with min_lag <= k − θ < window are tested for each hypothesis.
 
     Either `threshold` holds for every test, or each gets the one at which all together raise a
-    false alarm once in `interval` samples. A design does not change, so detectors can share it.
+    false alarm once in `interval` samples. Most of the work is in finding the `tail` probability
+    that this leaves each test, so one that is known can be given. A design does not change, and
+    detectors can share it.
 
     >>> tracker = StateSpace.of(A=[[1, 30], [0, 1]], C=[[1, 0]], Q=[[0, 0], [0, 0.173**2]],
     ...                         R=[[600**2]])
@@ -42,6 +44,7 @@ class GlrDesign:
         min_lag: int = 0,
         interval: float = 1e6,
         threshold: float | None = None,
+        tail: float | None = None,
     ) -> None:
         if not 0 <= min_lag < window:
             raise ValueError(f"expected 0 <= min_lag < window, got {min_lag} and {window}")
@@ -58,8 +61,11 @@ class GlrDesign:
         self.dof = self.dof.reshape(len(self.hypotheses), window)
         self.thresholds = np.full(self.dof.shape, threshold or np.inf)
         """By hypothesis and lag."""
+        self.tail = tail
         if threshold is None and self.dof[:, min_lag:].any():
-            self.thresholds = chi2_threshold(np.maximum(self.dof, 1), self._tail(interval))
+            self.tail = tail or self._tail(interval)
+            levels = chi2_threshold(np.arange(1.0, self.dof.max() + 1), self.tail)
+            self.thresholds = levels[np.maximum(self.dof, 1) - 1]
 
     @cached_property
     def layout(self) -> tuple[Tests, Faults]:

@@ -28,7 +28,7 @@ class Judge:
         if snapshot is None:
             self.pipeline, self.book, self.tally = Pipeline(channel), AlarmBook(channel), Tally()
         else:
-            self.pipeline = Pipeline.restored(channel, snapshot["pipeline"])
+            self.pipeline = Pipeline(channel, snapshot["pipeline"])
             self.book = AlarmBook(channel, Ledger.model_validate(snapshot["alarms"]))
             self.tally = Tally(**snapshot["tally"])
         self._return_to_present()

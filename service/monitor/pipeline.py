@@ -23,9 +23,11 @@ class Outcome(NamedTuple):
 
 
 class Pipeline:
-    def __init__(self, channel: Channel, resolutions: dict[str, float] | None = None) -> None:
-        self._channel, self._resolutions = channel, resolutions or {}
+    def __init__(self, channel: Channel, saved: Snapshot | None = None) -> None:
+        self._channel = channel
+        self._resolutions: dict[str, float] = saved["resolutions"] if saved else {}
         self.plan = plan = Plan(channel, self._resolutions)
+        plan.context.derived.update(saved["derived"] if saved else {})
         model, given = plan.context.model, channel.model
         self._outputs, self._inputs = len(channel.outputs), len(channel.inputs)
         self._signals = np.array([[0.0], [np.nan]]).repeat(len(channel.columns), axis=1)
@@ -51,6 +53,8 @@ class Pipeline:
             model.outputs if model else (),
             tuple(statistics),
         )
+        if saved:
+            self._restore(saved)
 
     def process(self, t: Array, values: Array, alarm: bool) -> Outcome:
         screened = self._health.process(values)
@@ -93,22 +97,20 @@ class Pipeline:
     def snapshot(self) -> Snapshot:
         return {
             "resolutions": self._resolutions,
+            "derived": self.plan.context.derived,
             "last_values": self._signals[1].copy(),
             "health": self._health.snapshot(),
             "filter": self._filter.snapshot() if self._filter else None,
             "watchers": {name: w.detector.snapshot() for name, w in self._watchers.items()},
         }
 
-    @classmethod
-    def restored(cls, channel: Channel, snapshot: Snapshot) -> "Pipeline":
-        pipeline = cls(channel, snapshot["resolutions"])
-        pipeline._signals[1] = snapshot["last_values"]
-        pipeline._health.restore(snapshot["health"])
-        if pipeline._filter:
-            pipeline._filter.restore(snapshot["filter"])
+    def _restore(self, snapshot: Snapshot) -> None:
+        self._signals[1] = snapshot["last_values"]
+        self._health.restore(snapshot["health"])
+        if self._filter:
+            self._filter.restore(snapshot["filter"])
         for name, saved in snapshot["watchers"].items():
-            pipeline._watchers[name].detector.restore(saved)
-        return pipeline
+            self._watchers[name].detector.restore(saved)
 
     def _build_watchers(self) -> dict[str, Watcher]:
         watchers = {}

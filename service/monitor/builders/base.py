@@ -1,7 +1,7 @@
 """What it takes to build a detector from a channel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -19,6 +19,8 @@ class Context:
     """In discrete time and about the operating point, as are the signals that detectors get."""
     interval: float
     """Mean number of samples between false alarms that this detector is allowed."""
+    derived: dict[str, float | None] = field(default_factory=dict)
+    """What a detector took long to derive, by its name. Snapshots keep it, to be restored soon."""
 
 
 @dataclass(frozen=True)

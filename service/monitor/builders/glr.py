@@ -15,11 +15,14 @@ def design_of(settings: GlrSettings | None, context: Context) -> GlrDesign:
     if model is None:
         raise ValueError("detectors.glr: needs the channel to have a `model`")
     if settings is None:
-        return _design(model, (), 1, 0, 0.0, None)
+        return _design(model, (), 1, 0, 0.0, None, None)
     listed = [one for fault in settings.faults or [] for one in _hypotheses(fault, model, period)]
     hypotheses = tuple(dict.fromkeys(listed or every_hypothesis(model)))
     lags = settings.window, settings.min_lag
-    return _design(model, hypotheses, *lags, context.interval, settings.threshold)
+    levels = context.interval, settings.threshold, context.derived.get("glr")
+    design = _design(model, hypotheses, *lags, *levels)
+    context.derived["glr"] = design.tail
+    return design
 
 
 def build(
@@ -44,10 +47,10 @@ def _design(
     min_lag: int,
     interval: float,
     threshold: float | None,
+    tail: float | None,
 ) -> GlrDesign:
-    return GlrDesign(
-        model, hypotheses, window=window, min_lag=min_lag, interval=interval, threshold=threshold
-    )
+    lags = {"window": window, "min_lag": min_lag}
+    return GlrDesign(model, hypotheses, **lags, interval=interval, threshold=threshold, tail=tail)
 
 
 def _hypotheses(fault: Fault, model: StateSpace, period: float) -> list[Hypothesis]:

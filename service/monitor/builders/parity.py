@@ -77,21 +77,26 @@ def relations_of(settings: ParitySettings, context: Context) -> tuple[Relations,
     """The relations designed from the model, and their threshold."""
     source, period = context.channel.model, context.channel.period
     continuous = source.model_dump_json() if source and source.continuous else None
-    return _design(settings.model_dump_json(), context.model, continuous, period, context.interval)
+    relations = _design(settings.model_dump_json(), context.model, continuous, period)
+    known = settings.threshold or context.derived.get("parity")
+    context.derived["parity"] = threshold = known or _threshold(relations, context.interval)
+    return relations, threshold
+
+
+_threshold = lru_cache(maxsize=1024)(Relations.threshold)
 
 
 @lru_cache(maxsize=1024)
 def _design(
-    settings_json: str, model: StateSpace, source_json: str | None, period: float, interval: float
-) -> tuple[Relations, float]:
+    settings_json: str, model: StateSpace, source_json: str | None, period: float
+) -> Relations:
     settings = ParitySettings.model_validate_json(settings_json)
     source = Model.model_validate_json(source_json) if source_json else None
     try:
         plants = plants_of(settings, model, source, period)
-        relations = choose_relations(plants, order_of(settings, model), settings.count)
+        return choose_relations(plants, order_of(settings, model), settings.count)
     except ValueError as error:
         raise ValueError(f"detectors.parity: {error}") from None
-    return relations, settings.threshold or relations.threshold(interval)
 
 
 def balances_of(settings: ParitySettings, context: Context) -> tuple[list[Balance], float]:

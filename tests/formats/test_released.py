@@ -1,0 +1,72 @@
+"""What each format version stored opens whole, and goes on."""
+
+import json
+import struct
+from pathlib import Path
+
+import pytest
+
+from schemas.channel import Channel
+from service.monitor import Monitor
+from tests.formats.record import CHANNELS, COLUMNS, ONSET, ROWS, STORED_ROWS, T, write_csv
+from tests.support.plants import PUMP, part
+from tests.support.processes import eventually, run
+from tests.support.service import serving
+
+VERSIONS = pytest.mark.parametrize("version", [Path(__file__).with_name("v1")], ids=["v1"])
+
+
+@VERSIONS
+def test_a_store_goes_on_in_the_middle_of_its_alarms(version, tmp_path):
+    run("restore", version / "store.gz", "--data-dir", tmp_path / "faultwatch-data")
+    with serving(tmp_path) as (_, api):
+        alarms = {alarm["channel"]: alarm for alarm in api.read("/v1/alarms")["alarms"]}
+        assert {id: alarm["state"] for id, alarm in alarms.items()} == dict.fromkeys(
+            ["modelled", "learned", "balanced"], "acknowledged"
+        )
+        assert api.read("/v1/journal", channel="modelled")["entries"][0]["by"] == "Night shift"
+
+        for id in CHANNELS:
+            api.send_columns(id, T[STORED_ROWS:950], part(COLUMNS, STORED_ROWS, 950))
+        for id in ("modelled", "learned"):
+            state = api.settle(id)
+            assert state["measured"]["a"] - state["values"]["a"] == pytest.approx(10, abs=1)
+
+        for id in CHANNELS:
+            api.send_columns(id, T[950:], part(COLUMNS, 950, ROWS))
+            eventually(lambda id=id: api.settle(id)["processed"] == ROWS)
+            assert api.settle(id)["mode"] == "monitoring"
+        for id, alarm in alarms.items():
+            events = api.events(channel=id, type=["alarm.raised", "alarm.cleared"])
+            assert [event["alarm"]["id"] for event in events] == [alarm["id"]] * 2
+        history = api.read("/v1/channels/modelled/history", limit=ROWS)["history"]
+        assert [row["t"] for row in history] == list(T[-len(history) :])
+        assert len(history) > ROWS - STORED_ROWS
+        assert api.read("/v1/status")["rejected"] == []
+
+
+@VERSIONS
+def test_a_fitted_channel_file_names_a_fault(version, tmp_path):
+    replay = run("replay", version / "fitted.yaml", write_csv(tmp_path / "a.csv", ROWS), "--json")
+    jumps = [
+        event["jump"] for event in map(json.loads, replay.stdout.splitlines()) if "jump" in event
+    ]
+    assert [jump["target"] for jump in jumps] == ["a"]
+    assert T[ONSET - 2] <= jumps[0]["onset"] <= T[ONSET + 2]
+
+
+def test_a_snapshot_of_a_later_version_or_a_damaged_one_is_refused():
+    snapshot = Monitor(Channel.model_validate(PUMP | {"id": "pump"})).snapshot()
+    with pytest.raises(ValueError, match="has format 99"):
+        Monitor.restore(snapshot[:4] + struct.pack("<I", 99) + snapshot[8:])
+    for cut in (40, -1):
+        with pytest.raises(ValueError, match="damaged"):
+            Monitor.restore(snapshot[:cut])
+
+
+def test_a_snapshot_spares_the_deriving_of_thresholds(monkeypatch):
+    rare = PUMP | {"id": "pump", "false_alarm_interval": "123y"}
+    snapshot = Monitor(Channel.model_validate(rare)).snapshot()
+    monkeypatch.delattr("detectors.calibration._Trials")
+    monkeypatch.setattr("service.monitor.builders.parity._threshold", None)
+    assert Monitor.restore(snapshot).snapshot() == snapshot
