@@ -79,6 +79,11 @@ class CompensatedFilter:
         widening = [found.error @ found.size_root] if self.mode != "direct" else []  # (22)
         self._assemble(with_estimate(f, x, f.S, *widening))
 
+    def doubt(self, found: Diagnosis) -> None:
+        """Allow for the error that something like this fault has left in the estimate."""
+        f = self.engine.f
+        self._assemble(with_estimate(f, f.x, f.S, found.error * found.size))
+
     def take_out_fault(self, found: Diagnosis, rate_doubt: float) -> None:
         """`rate_doubt` is the deviation of a drift that the fault may have besides."""
         drifts, size = found.hypothesis.kind == "sensor_drift", float(found.size[0])
@@ -107,6 +112,12 @@ class CompensatedFilter:
             along(onset_doubt * size * drifts, 0),  # a drift's offset is as unsure as its onset
         ]
         self._assemble(with_estimate(f, x, np.pad(f.S, (more, (0, 0))), np.transpose(doubts)))
+
+    def find_anew(self, signal: str) -> None:
+        """Make the sizes of this signal's fault as uncertain as they are large."""
+        f = self.engine.f
+        places = [self._index(size) for size in self._sizes if size.signal == signal]
+        self._assemble(with_estimate(f, f.x, f.S, np.diag(f.x)[:, places]))
 
     def forget(self, signal: str, *, only_rate: bool = False) -> None:
         gone = [Size(signal, "rate"), *([] if only_rate else [Size(signal, "offset")])]

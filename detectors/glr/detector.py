@@ -108,6 +108,15 @@ class GlrDetector:
         named = [name for name in self._book.faults if signal in (None, name)]
         return [self._book.drop(name, 0) for name in named]
 
+    def reconsider(self, samples: float) -> list[Finding]:
+        """Take back what was made of the last samples, in which a value was no measurement."""
+        since = self._now - samples
+        findings = self._episodes.abandon(since)
+        fresh = [fault for fault in self._book.faults.values() if fault.named_at >= since]
+        findings += [self._book.drop(fault.signal, 0) for fault in fresh]
+        self._plan_ahead()
+        return findings
+
     def skip(self, slots: int) -> None:
         self._filter.skip(slots)
         self._now += slots
@@ -135,13 +144,16 @@ class GlrDetector:
 
     def _react(self, row: int, out: Estimates) -> list[Finding]:
         findings = self._episodes.advance(self._now, row, out)
+        if self._now >= self._review_at and not self._episodes.weighing:
+            findings += self._book.review(row, self._now)
+            self._review_at = _NEVER
+        self._plan_ahead()
+        return findings
+
+    def _plan_ahead(self) -> None:
         weighing = self._episodes.weighing
         self._filter.engine.gate.status["open"] = weighing
         if weighing:
             self._review_at = _NEVER
-        elif self._now >= self._review_at:
-            findings += self._book.review(row, self._now)
-            self._review_at = _NEVER
-        if self._book.faults and self._review_at == _NEVER and not weighing:
+        elif self._book.faults and self._review_at == _NEVER:
             self._review_at = self._now + self._filter.design.pause
-        return findings

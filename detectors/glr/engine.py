@@ -36,7 +36,7 @@ class Engine:
         layout: tuple[Tests, Faults],
         standing: Bank | None = None,
     ) -> None:
-        self.plant, self._undo, self.f, self.gate = parts
+        self.plant, self.undo, self.f, self.gate = parts
         self.tests, self.faults = layout
         self.bank, self._standing = empty_bank(*layout), standing
         self._settled = self._sharing = False
@@ -105,7 +105,7 @@ class Engine:
         tracking, coasting = work_space_for(tests, faults)
         if not self._settled:
             self.bank = self.bank._replace(signature=tracking.signature, factor=tracking.factor)
-        shared = self.plant, self._undo, self.f, self.gate, scratch_for(self.f), tests
+        shared = self.plant, self.undo, self.f, self.gate, scratch_for(self.f), tests
         self._tracking = *shared, faults, self.bank, tracking
         self._coasting = *shared, self.bank, coasting
 

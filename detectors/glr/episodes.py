@@ -61,7 +61,7 @@ class Episodes:
 
         if episode and episode.phase == "weighing":
             self._weighed_at = now
-            if episode.isolated:
+            if episode.isolated or self._book.faults:
                 # These innovations have an explanation, and would only linger in other tests.
                 out.normalised[row] = np.nan
             return self._weigh(episode, now, row, out)
@@ -70,6 +70,15 @@ class Episodes:
                 return self._end(episode, row)
             episode.crossed, episode.until = False, now + window
         return []
+
+    def abandon(self, since: float) -> list[Finding]:
+        """End an episode that began at or after this sample, naming nothing."""
+        episode = self.current
+        if episode is None or episode.began < since:
+            return []
+        if found := diagnose(self._filter.design, self._filter.engine, self._book.faults):
+            self._filter.doubt(found)
+        return self._end(episode, 0)
 
     def snapshot(self) -> Snapshot:
         return {"current": self.current and asdict(self.current), "weighed_at": self._weighed_at}
@@ -93,7 +102,7 @@ class Episodes:
         unexplained = misfit(design, engine, faults[0].likelihood)
         if compensating and not unexplained and episode.shown != _ERRATIC:
             for fault in faults:
-                correct_row(fault, design.model, row, out)
+                correct_row(fault, design.model, engine.undo, row, out)
         youngest = min(fault.lag for fault in faults)
         precise = found.likelihood > _PRECISE and youngest >= max(len(design.model.A), 3)
         if overdue or found.lag == design.window - 1 or (precise and not unexplained):

@@ -33,6 +33,9 @@ class NamedFault:
     told: float = 0.0
     """The size last reported."""
     told_std: float = 0.0
+    first_offset: float = 0.0
+    """As it was identified, or last put in doubt."""
+    first_std: float = 0.0
 
 
 class FaultBook:
@@ -87,6 +90,8 @@ class FaultBook:
             too_high=offset.value > 0,
             alternatives=[Suspect(h.kind, h.target) for h in (*twins, *others)],
             twins=len(twins),
+            first_offset=offset.value,
+            first_std=offset.std,
         )
         size = None if known else Estimate(float(found.size[0]), float(found.size_std[0]))
         return self._tell(fault, row, now, size, identified=True, lag_range=found.lag_range)
@@ -122,6 +127,12 @@ class FaultBook:
         offset, rate = self._part(fault.signal, "offset"), self._part(fault.signal, "rate")
         if not offset.beyond(_GONE) or (offset.value > 0) != fault.too_high:
             return self.drop(fault.signal, row)
+        shrunk = abs(fault.first_offset) - abs(offset.value)
+        if shrunk > max(abs(fault.first_offset) / 4, _REPAIRED * fault.first_std):
+            # The fault is not what it seemed, and the filter would take very long to unlearn it.
+            self._filter.find_anew(fault.signal)
+            fault.first_offset, fault.first_std = offset
+            return None
         excluded = offset.beyond(_PRECISE) and len(fault.alternatives) > fault.twins
         if excluded:  # had it been one of the others, the filter would have been caught out by now
             del fault.alternatives[fault.twins :]

@@ -6,6 +6,7 @@ from detectors.contract import Finding, Suspect
 from detectors.glr.diagnosis import Diagnosis
 from detectors.glr.estimates import Estimates
 from detectors.glr.misfit import Misfit
+from detectors.kernel import Array
 from detectors.model import StateSpace
 
 
@@ -36,13 +37,17 @@ def finding_of_misfit(misfit: Misfit, key: str, row: int, lag: int) -> Finding:
     return Finding(row, "erratic", target, key=key, lag=lag, signals=misfit.signals, detail=detail)
 
 
-def correct_row(found: Diagnosis, model: StateSpace, row: int, out: Estimates) -> None:
+def correct_row(found: Diagnosis, model: StateSpace, undo: Array, row: int, out: Estimates) -> None:
     """Until the filter knows of a lasting fault, this estimate serves, if its signal is sure."""
     fault = found.hypothesis
     if fault.kind == "state_jump" or any(h.target != fault.target for h in found.alternatives):
         return
+    # Part of it has gone into the sizes of the faults that the filter already follows.
+    correction, m = undo @ found.error @ found.size, len(model.outputs)
     if fault.kind == "actuator_bias":
-        out.u[row, model.inputs.index(str(fault.target))] += found.size[0]
+        correction[m + model.inputs.index(str(fault.target))] += found.size[0]
     else:
         grown = found.lag if fault.kind == "sensor_drift" else 1
-        out.y[row, model.outputs.index(str(fault.target))] -= found.size[0] * grown
+        correction[model.outputs.index(str(fault.target))] -= found.size[0] * grown
+    out.y[row] += correction[:m]
+    out.u[row] += correction[m:]

@@ -41,12 +41,15 @@ def misfit(design: GlrDesign, engine: Engine, explained: float) -> Misfit | None
 
 
 def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagnosis]:
-    """The two biases that together fit far better than any one fault, if there are such."""
+    """The two biases that together fit far better than any one fault, if there are such.
+
+    The older comes first. They may be of one signal, as when a fault is soon over.
+    """
     biases, correlation = design.bias_correlation
     # Signatures are compared as the settled filter has them, which missing values make rough.
     # What one fault leaves over is exact, and a second can explain no more than that.
     left_over = _excess(engine, one.likelihood)
-    if len(biases) < 2 or left_over <= max(_SECOND_FAULT, _ROUGHNESS * one.likelihood):
+    if not len(biases) or left_over <= max(_SECOND_FAULT, _ROUGHNESS * one.likelihood):
         return []
     tests, bank, window = engine.tests, engine.bank, design.window
     lags = np.arange(window)
@@ -57,10 +60,11 @@ def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagno
     z = bank.d[places] * std
 
     owner = np.repeat(biases, window)
-    distinct = (owner[:, None] < owner) & (np.outer(std, std) > 0) & (np.abs(correlation) < 0.99)
+    distinct = (np.outer(std, std) > 0) & (np.abs(correlation) < 0.99)
     joint = z[:, None] ** 2 - 2 * correlation * np.outer(z, z) + z**2
     joint = np.where(distinct, joint / np.maximum(1 - correlation**2, 1e-9), 0.0)
     pair = np.array(np.unravel_index(np.argmax(joint), joint.shape))
+    pair = pair[np.argsort(-(pair % window), kind="stable")]
     likelihood = float(joint.max())
     gain = likelihood - one.likelihood
     if gain < max(_SECOND_FAULT, _ROUGHNESS * one.likelihood) or gain > 2 * left_over:

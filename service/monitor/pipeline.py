@@ -1,11 +1,15 @@
 """A channel's detectors in a row: health checks, filter and GLR, then the others."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from detectors.contract import Compensating, Finding, Snapshot, Spike
+from detectors.health.detector import Screened
 from detectors.health.screen import ABSURD, BAD, GOOD
 from detectors.kernel import Array, direct, floats
 from schemas.channel import Channel
@@ -64,9 +68,9 @@ class Pipeline:
         if screened.findings and self.plan.health:
             outcome.findings.extend(("health", finding) for finding in screened.findings)
         start = 0
-        for row, signal, step in screened.roundings:
+        for row, amend in self._amendments(screened):
             self._detect(y[start:row], u[start:row], start, outcome)
-            self._allow_for_rounding(signal, step, row, outcome)
+            amend(row, outcome)
             start = row
         self._detect(y[start:] if start else y, u[start:] if start else u, start, outcome)
         return outcome
@@ -159,6 +163,24 @@ class Pipeline:
             if correction is not None:
                 tracing.write_correction(trace, self._at, correction)
                 y = y + correction
+
+    def _amendments(self, screened: Screened) -> list[tuple[int, Callable[[int, Outcome], None]]]:
+        """What the health checks have found that the detectors must heed, and from which row."""
+        if not (screened.roundings or screened.findings):
+            return []
+        rounded = [
+            (row, partial(self._allow_for_rounding, signal, step))
+            for row, signal, step in screened.roundings
+        ]
+        stuck = [
+            (f.row, partial(self._reconsider, f)) for f in screened.findings if f.kind == "stuck"
+        ]
+        return sorted([*rounded, *stuck], key=itemgetter(0))
+
+    def _reconsider(self, stuck: Finding, row: int, outcome: Outcome) -> None:
+        """Until a signal is known to be stuck, it looks like a bias or a drift."""
+        if self._filter:
+            _collect("glr", self._filter.reconsider(stuck.lag or 0), row, outcome)
 
     def _allow_for_rounding(self, signal: str, step: float, row: int, outcome: Outcome) -> None:
         """The filter goes on with more noise; the other detectors start afresh."""

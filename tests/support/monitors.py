@@ -31,6 +31,13 @@ def random_plant(rng, states=3, outputs=4, inputs=0, *, correlated=False):
     )
 
 
+def driven_plant(seed, rows=1200):
+    """A plant that its input keeps moving, and its healthy outputs followed by that input."""
+    rng = np.random.default_rng(seed)
+    plant, u = random_plant(rng, inputs=1), np.repeat(rng.normal(size=(rows // 10, 1)), 10, axis=0)
+    return plant, np.hstack([plant.simulate(rows, rng, u)[1], u])
+
+
 def channel_of(plant, period=1, model=None, **fields):
     matrices = {name: getattr(plant, name).tolist() for name in "ABCDQR"}
     return Channel.model_validate(

@@ -204,9 +204,11 @@ class AlarmBook(Register):
         condition = case.conditions[key]
         condition.holds, condition.due_slot = False, self.slot + delay if delay else None
         if delay:
+            if condition.is_sharp:  # its value is no longer corrected, whatever the alarm does
+                self._retell(case, urgent=True)
             return
         condition.ended_slot = self.slot
-        if condition.is_sharp:
+        if condition.is_sharp or condition.kind == "erratic":
             self.ledger.calm_from_slot = self.slot + COINCIDENCE
         if all(other.ended_slot is not None for other in case.conditions.values()):
             self._clear(case)

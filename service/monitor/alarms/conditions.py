@@ -71,7 +71,7 @@ class Condition(BaseModel):
 
     @property
     def told(self) -> str:
-        return self.message if self.ended_slot is None else self.message_when_over
+        return self.message if self.holds else self.message_when_over
 
     @property
     def sharpness(self) -> int:

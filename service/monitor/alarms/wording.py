@@ -121,5 +121,5 @@ def _amount(value: float, unit: str | None, digits: int = 2) -> str:
         decimals = digits - 1 - math.floor(math.log10(abs(value)))
         text = f"{round(value, decimals):.10g}"
     else:
-        text = f"{value:.{digits}g}"
+        text = f"{value + 0.0:.{digits}g}"
     return f"{text} {unit}" if unit else text

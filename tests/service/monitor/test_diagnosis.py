@@ -9,7 +9,7 @@ from detectors.model import StateSpace
 from schemas.command import ChannelCommand
 from schemas.event import Action
 from schemas.state import QUALITIES
-from tests.support.monitors import TRACKER, Run, channel_of, random_plant
+from tests.support.monitors import TRACKER, Run, channel_of, driven_plant, random_plant
 
 PLANT = random_plant(np.random.default_rng(0))
 
@@ -235,3 +235,26 @@ def test_a_drift_is_found_anew_after_a_shutdown(repaired):
     run = Run(channel_of(PLANT), y, t)
     assert np.abs(run["value.y2"] - truth[:, 1])[600:].max() < 5
     assert (len(run.raised), len(run.active)) == (1, int(not repaired))
+
+
+@pytest.mark.parametrize(("lasts", "size"), [(3, 50), (10, 8), (20, 8)])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fault_that_is_soon_over_leaves_nothing_behind(seed, lasts, size):
+    plant, values = driven_plant(seed)
+    healthy = values[:, 0].copy()
+    values[400 : 400 + lasts, 0] += size
+    run = Run(channel_of(plant), values)
+    assert {jump.target for jump in run.jumps} == {"y1"}
+    assert len(run.raised) == 1
+    assert not run["alarm"][480:].any()
+    assert np.abs(run["value.y1"] - healthy)[410 + lasts :].max() < 2
+
+
+@pytest.mark.parametrize("seed", [15, 22])
+def test_what_was_wrongly_named_under_a_gain_error_is_soon_taken_back(seed):
+    plant, values = driven_plant(seed)
+    values[400:800, seed % 4] *= 2
+    run = Run(channel_of(plant), values)
+    assert run["alarm"][400:800].mean() > 0.5
+    for name in (*plant.outputs, *plant.inputs):
+        assert np.array_equal(run[f"value.{name}"][950:], run[f"measured.{name}"][950:])

@@ -10,7 +10,7 @@ from schemas.channel import Channel
 from schemas.command import Tick
 from schemas.state import QUALITIES
 from service.monitor import NOT_SENT
-from tests.support.monitors import TRACKER, Run, channel_of, random_plant
+from tests.support.monitors import TRACKER, Run, channel_of, driven_plant, random_plant
 
 PLANT = random_plant(np.random.default_rng(0))
 DRIVEN = random_plant(np.random.default_rng(1), inputs=1)
@@ -111,6 +111,15 @@ def test_a_spike_is_found_without_a_model():
     y = np.random.default_rng(2).normal(size=600)
     y[300] = 100
     assert kinds(Run(BARE, y)) == [("spike", "level")]
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_a_sensor_that_sticks_on_a_moving_plant_is_not_corrected_once_it_moves_again(seed):
+    plant, values = driven_plant(seed)
+    values[400:800, 1] = values[400, 1]
+    run = Run(channel_of(plant), values)
+    assert (len(run.raised), run.active) == (1, [])
+    assert np.array_equal(run["value.y2"][800:], values[800:, 1])
 
 
 def test_a_stuck_sensor_is_bad_and_estimated_from_the_others():
