@@ -1,8 +1,10 @@
 """Bearer tokens. The service is given only their digests, as `name:role:digest`."""
 
 import hashlib
+import ipaddress
 import re
 import secrets
+from functools import lru_cache
 
 from schemas.api import Caller
 from service.settings import Settings, SetupError
@@ -42,3 +44,12 @@ def read_grants(settings: Settings) -> dict[str, Caller]:
             )
         callers[match[3]] = Caller.model_validate({"name": match[1], "role": match[2]})
     return callers
+
+
+@lru_cache(maxsize=256)
+def is_loopback(host: str) -> bool:
+    """Whether a name means this machine, where a service may go without tokens."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

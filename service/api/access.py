@@ -1,6 +1,6 @@
 """Who gets in: Host and Origin checks, tokens and roles."""
 
-import ipaddress
+import asyncio
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -16,7 +16,7 @@ from schemas.api import Caller, Remark, Role
 from schemas.event import Action
 from service.api.responses import problem
 from service.settings import Settings
-from service.tokens import digest, read_grants
+from service.tokens import digest, is_loopback, read_grants
 
 SUBPROTOCOL = "faultwatch"
 """A browser cannot set a WebSocket's headers, so it offers this and `bearer.<token>`."""
@@ -32,14 +32,6 @@ _ALLOWED: dict[Role, tuple[Role, ...]] = {
 }
 
 
-@lru_cache(maxsize=256)
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
 class Guard:
     """Middleware that turns strangers away before their body is read, and counts the answers."""
 
@@ -51,8 +43,12 @@ class Guard:
         self._answers = answers
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answered = False
+
         async def counted(message: Message) -> None:
+            nonlocal answered
             if message["type"] == "http.response.start":
+                answered = True
                 self._answers[message["status"]] += 1
             await send(message)
 
@@ -62,7 +58,14 @@ class Guard:
                 self._admit(scope)
             except HTTPException as error:
                 app = problem(scope["path"], error.status_code, error.detail, error.headers)
-        await app(scope, receive, counted)
+        try:
+            await app(scope, receive, counted)
+        except asyncio.CancelledError:
+            if answered or scope["type"] != "http":
+                raise
+            # The server is stopping, and would answer 500, which no client sends again.
+            refusal = problem(scope["path"], 503, "the service is stopping", {"Retry-After": "1"})
+            await refusal(scope, receive, counted)
 
     def _admit(self, scope: Scope) -> None:
         headers: dict[bytes, bytes] = dict(scope["headers"])

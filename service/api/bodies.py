@@ -26,7 +26,7 @@ async def read_body(request: Request) -> bytes:
             raise _too_large(limit)
         parts.append(part)
     body = b"".join(parts)
-    encoding = request.headers.get("content-encoding", "identity").lower()
+    encoding = request.headers.get("content-encoding", "").lower() or "identity"
     if encoding in ("gzip", "x-gzip", "deflate"):
         return _inflate(body, limit)
     if encoding != "identity":
@@ -38,8 +38,6 @@ async def read_json(request: Request) -> Any:
     """Lets NaN and Infinity through, so that the schema can name the field that has them."""
     try:
         return json.loads(await read_body(request) or b"{}")
-    except RecursionError:
-        raise HTTPException(422, "the body is nested too deeply") from None
     except ValueError as error:
         raise HTTPException(422, f"the body is not valid JSON: {error}") from None
 

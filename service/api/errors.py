@@ -9,7 +9,14 @@ from service.api.responses import problem
 from service.settings import SetupError
 from service.store import StoreUnavailable
 
-ANSWERED = HTTPException, RequestValidationError, StoreUnavailable, SetupError, ClientDisconnect
+ANSWERED = (
+    HTTPException,
+    RequestValidationError,
+    StoreUnavailable,
+    SetupError,
+    ClientDisconnect,
+    RecursionError,
+)
 
 
 async def answer_error(connection: HTTPConnection, error: Exception) -> Response:
@@ -21,4 +28,6 @@ async def answer_error(connection: HTTPConnection, error: Exception) -> Response
         return problem(path, 422, "\n".join(lines))
     if isinstance(error, ClientDisconnect):
         return problem(path, 400, "the body was cut short")
+    if isinstance(error, RecursionError):  # in parsing it, or later in describing a part of it
+        return problem(path, 422, "the body is nested too deeply")
     return problem(path, 503, str(error), {"Retry-After": "1"})

@@ -55,13 +55,21 @@ class Api:
 
     async def __aenter__(self) -> "Api":
         self._task = asyncio.create_task(self._server.serve([self._listener]))
-        while not self._server.started:
-            await asyncio.wait([self._task], timeout=0.01)
-            if self._task.done():
-                self._task.result()
-                raise SetupError("the API did not start")
+        try:
+            while not self._server.started:
+                await asyncio.wait([self._task], timeout=0.01)
+                if self._task.done():
+                    self._task.result()
+                    raise SetupError("the API did not start")
+        except asyncio.CancelledError:
+            await self.__aexit__()
+            raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._server.should_exit = True
-        await self._task
+        while not self._task.done():
+            # Told to exit while it is starting, the server would skip its shutdown.
+            self._server.should_exit = self._server.started
+            with contextlib.suppress(asyncio.CancelledError):  # a second Ctrl-C; the wait is short
+                await asyncio.wait([self._task], timeout=0.01)
+        self._task.result()

@@ -1,6 +1,7 @@
 """Files as request bodies."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
@@ -27,6 +28,7 @@ READER_PARAMETERS = [
     for name, repeats in _REPEATABLE.items()
 ]
 _FILE_TYPES = ("csv", "tab-separated", "ndjson", "jsonl", "spreadsheet", "ms-excel")
+_SECONDS_FOR_A_WORKER = 10
 
 
 def is_file(request: Request, body: bytes) -> bool:
@@ -62,8 +64,7 @@ async def read_samples(request: Request, channel: str, body: bytes) -> Callable[
         raise HTTPException(422, str(error)) from None
     if not timed:
         # One row a period, going on from the channel's latest.
-        await services.command(channel, Flush())
-        latest = (await services.states([channel]))[channel].t
+        latest = await _latest_time(services, channel)
         t = t if latest is None else t + latest + outline.period
     await services.catalog.refresh([outline.partition])
 
@@ -74,6 +75,19 @@ async def read_samples(request: Request, channel: str, body: bytes) -> Callable[
         batch.timed = timed
 
     return fill
+
+
+async def _latest_time(services: Services, channel: str) -> float | None:
+    """Known only once all earlier samples are judged; before, new rows would fall on theirs."""
+    deadline = time.monotonic() + _SECONDS_FOR_A_WORKER
+    receipt = await services.catalog.order(channel, Flush())
+    while await services.catalog.settled(receipt, deadline - time.monotonic()):
+        state = (await services.states([channel]))[channel]
+        if not state.learning or state.learning.collected < state.learning.needed:
+            return state.t
+        await asyncio.sleep(0.1)  # samples that came during the fit wait for its end
+    detail = "a file with no time column must wait until a worker has judged the earlier samples"
+    raise HTTPException(429, f"{detail}; nothing was stored", {"Retry-After": "1"})
 
 
 def _read(

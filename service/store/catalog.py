@@ -111,12 +111,12 @@ class Catalog:
             self._store.partition(channel), await self._store.link.run(call, durable=True)
         )
 
-    async def settled(self, receipt: Receipt) -> bool:
+    async def settled(self, receipt: Receipt, patience: float = _PATIENCE_SECONDS) -> bool:
         """Wait briefly until a worker has committed the change; False if it is still queued."""
         if not receipt.entry:
             return True
         call = command("HMGET", keys_of(receipt.partition).progress, "position", "expires")
-        deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.001
+        deadline, pause = time.monotonic() + patience, 0.001
         while time.monotonic() < deadline:
             await asyncio.sleep(pause)
             (reply,) = await self._store.link.attempt([call])

@@ -1,6 +1,7 @@
 """The entries of a partition's sample stream."""
 
 import math
+import re
 import struct
 from array import array
 from typing import NamedTuple
@@ -20,6 +21,8 @@ Position = tuple[int, int]
 
 START: Position = (0, 0)
 _LENGTH = struct.Struct("<I")
+_TIME_FIELD = re.compile(r"ts?|.*(?:time|date).*", re.IGNORECASE)
+_EXPECTED_VALUES = 'values: expected a JSON object such as {"flow": 1.5}, with null for missing'
 
 
 class Block(NamedTuple):
@@ -85,11 +88,13 @@ def decode(fields: list[bytes], arrival: float) -> Content:
     if fields[0] == b"pack":
         return _unpack(fields[1], arrival)
     entry = pairs(fields)
-    if "lost" in entry:
+    if entry.keys() == {"lost"}:
         return Lost()
     if "channel" not in entry:
         raise ValueError("expected the fields `channel` and `values`")
     channel = entry["channel"].decode()
+    if "values" in entry:  # first, so that no other field of a gateway's is taken for a command
+        return [_direct_sample(channel, entry, arrival)]
     if "define" in entry:
         action = Action.model_validate_json(entry.get("action", b""))
         return Define(channel, Channel.model_validate_json(entry["define"]), action)
@@ -98,7 +103,7 @@ def decode(fields: list[bytes], arrival: float) -> Content:
     if "command" in entry:
         since = float(entry["quiet_since"]) if "quiet_since" in entry else None
         return Order(channel, COMMAND.validate_json(entry["command"]), since)
-    return [_direct_sample(channel, entry, arrival)]
+    raise ValueError(_EXPECTED_VALUES)
 
 
 def _unpack(packed: bytes, arrival: float) -> list[Block]:
@@ -123,11 +128,13 @@ def _unpack(packed: bytes, arrival: float) -> list[Block]:
 
 def _direct_sample(channel: str, entry: dict[str, bytes], arrival: float) -> Block:
     try:
-        values = orjson.loads(entry.get("values", b""))
+        values = orjson.loads(entry["values"])
     except orjson.JSONDecodeError:
         values = None
     if not isinstance(values, dict) or not values:
-        raise ValueError('values: expected a JSON object such as {"flow": 1.5}')
+        raise ValueError(_EXPECTED_VALUES)
+    if "t" not in entry and (misnamed := next(filter(_TIME_FIELD.fullmatch, entry), None)):
+        raise ValueError(f"unknown field {misnamed!r}; did you mean 't'?")
     row = [parse_time(entry["t"].decode()) if "t" in entry else arrival]
     for signal, value in values.items():
         if not isinstance(value, int | float | None):

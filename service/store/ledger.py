@@ -51,6 +51,9 @@ class Ledger:
         self._commits = int(commits or 0)
         self._last_event = max(int(events or 0), position_of(newest[0][0])[0] if newest else 0)
 
+    def stream_of(self, channel: str) -> str:
+        return self._store.keys(channel).samples
+
     async def table(self, key: str) -> dict[str, bytes]:
         """A hash of the partition, in pieces that do not hold up the server."""
         found: dict[str, bytes] = {}

@@ -27,6 +27,7 @@ _LONGEST_READ_SECONDS = 10.0
 _SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
 _BYTES_A_COMMIT = 2**20
 _SECONDS_A_COMMIT = 0.25
+_SECONDS_AHEAD = 60
 _SNAPSHOTS_A_COMMIT = 64
 _ONE_RESTORE = threading.Lock()  # or each partition derives the same design before it is cached
 _RESTART_A_FIT = ("arm", "relearn", "configure")
@@ -52,6 +53,8 @@ class Partition:
         self._save_now: set[str] = set()
         self._replaying = False
         self._next_read = 0.0
+        self._now = 0.0
+        self._ahead = False
 
     async def restore(self) -> None:
         """Load the snapshots, and run again what was committed after them, storing nothing."""
@@ -93,15 +96,18 @@ class Partition:
 
     async def work(self, entries: list[Entry]) -> None:
         commit = self._ledger.begin(len(self._runners))
-        position, now = self._ledger.position, self._clock()
+        position = self._ledger.position
+        self._now = now = self._clock()
         deadline = time.monotonic() + _SECONDS_A_COMMIT
         for entry in entries:
             await self._read(commit, entry)
             position = entry.position
-            now = position[0] / 1000
+            now = min(position[0] / 1000, self._now)
             somebody_waits = self._save_now and time.monotonic() > deadline
             if somebody_waits or commit.pack_bytes > _BYTES_A_COMMIT:
                 break
+        if entries:
+            self._check_clock(commit, position)
         await self._judge(commit)
         self._timers.fire(commit, now)
         if not commit.has_events:
@@ -115,6 +121,15 @@ class Partition:
         while unsaved := self._saving.unsaved:
             self._save_now.update(unsaved[:_SNAPSHOTS_A_COMMIT])
             await self._commit(self._ledger.begin(len(self._runners)), self._ledger.position)
+
+    def _check_clock(self, commit: Commit, position: Position) -> None:
+        """Ids never go back, so one that a gateway chose, or a clock set back, marks all after."""
+        lead = position[0] / 1000 - self._now
+        was_ahead, self._ahead = self._ahead, lead > _SECONDS_AHEAD
+        if self._ahead and not was_ahead:
+            reason = f"the stream's ids are {lead:.0f} s ahead of the clock"
+            log.error(reason, extra={"stream": self._ledger.keys.samples})
+            commit.reject(position, f"{reason}, as is the time of samples without `t`; XADD with *")
 
     async def _commit(self, commit: Commit, position: Position) -> None:
         while self._save_now:
@@ -157,7 +172,9 @@ class Partition:
         runner = self._runners.get(block.channel)
         if runner is None:
             commit.counters["dropped:unknown_channel"] += len(block.rows)
-            commit.reject(position, f"there is no channel {block.channel!r}")
+            stream = self._ledger.stream_of(block.channel)
+            hint = "" if stream == self._ledger.keys.samples else f" here; its stream is {stream}"
+            commit.reject(position, f"there is no channel {block.channel!r}{hint}")
             return
         if position <= runner.saved_at and self._replaying:
             return
@@ -169,7 +186,7 @@ class Partition:
             if len(unknown) == len(block.signals):
                 return
         runner.waiting.append(block)
-        runner.last_arrival = position[0] / 1000
+        runner.last_arrival, runner.last_read = position[0] / 1000, self._now
         self._touched[runner.id] = runner
         self._saving.changed(runner.id, position)
 

@@ -41,6 +41,8 @@ class Runner:
         self.signals: list[str] = []
         self.saved_at: Position = START
         self.last_arrival = 0.0
+        self.last_read = 0.0
+        """When this worker read its last sample; earlier than the arrival if ids are ahead."""
         self.mode = "monitoring"
         self.waiting: list[Block] = []
         self.eventful = True

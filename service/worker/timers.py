@@ -55,7 +55,9 @@ class Timers:
 
     def _quiet_since(self, runner: Runner) -> float:
         """A channel that has never had a sample is not yet in use, and cannot fall silent."""
-        return max(runner.last_arrival, self._since) if runner.last_arrival else math.inf
+        if not runner.last_arrival:
+            return math.inf
+        return max(min(runner.last_arrival, runner.last_read), self._since)
 
     def _flush_time(self, runner: Runner) -> float:
         monitor = runner.monitor

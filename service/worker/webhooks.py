@@ -84,17 +84,17 @@ class Webhooks:
         """Returns what went wrong."""
         import httpx  # slow to import, and most workers have no webhook
 
-        if not self._client:
-            self._client = httpx.AsyncClient(
-                timeout=None, limits=httpx.Limits(max_connections=None)
-            )
         try:
+            if not self._client:
+                self._client = httpx.AsyncClient(
+                    timeout=None, limits=httpx.Limits(max_connections=None)
+                )
             async with (
                 asyncio.timeout(_ANSWER_SECONDS),
                 self._client.stream("POST", url, content=event, headers=headers) as response,
             ):
                 async for _ in response.aiter_raw():
                     pass  # read to the end, so that the connection can be used again
-        except (httpx.HTTPError, OSError) as error:
+        except Exception as error:  # also a bad proxy variable, which must not end the task unseen
             return type(error).__name__
         return None if response.is_success else f"status {response.status_code}"

@@ -17,12 +17,14 @@ VERSION = version("faultwatch")
 router = APIRouter(tags=["service"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", openapi_extra={"security": []})
 async def alive() -> dict[str, str]:
     """This process answers, whatever the store and the workers do."""
     return {"status": "ok"}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", openapi_extra={"security": []})
 async def ready(services: Using) -> dict[str, str]:
     """503 unless the store answers and every partition has a worker."""

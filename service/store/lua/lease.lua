@@ -23,6 +23,8 @@ redis.call('HSET', progress, 'fence', token, 'worker', ARGV[4], 'expires', now +
 if redis.call('EXISTS', samples) == 0 or #redis.call('XINFO', 'GROUPS', samples) == 0 then
   redis.call('XGROUP', 'CREATE', samples, 'faultwatch', '0', 'MKSTREAM')
   if position then
+    -- If the old ids were ahead of the clock, new entries would fall before the read position.
+    redis.pcall('XSETID', samples, position) -- refused where a later entry is there already
     redis.call('XADD', samples, '*', 'lost', '1')
     redis.call('DEL', KEYS[1] .. 'seen') -- so that what was lost can be sent again
   end

@@ -78,6 +78,20 @@ def test_a_refused_request_stores_nothing(api, pump, bad, said):
     assert api.settle(pump)["processed"] == 0
 
 
+def test_no_depth_of_nesting_gives_a_500(api, pump):
+    # Between the parser's limit and Python's, a value can be read but not described.
+    for depth in range(900, 1040, 10):
+        deep = "[" * depth + "]" * depth
+        body = f'{{"t": [{deep}], "values": {{"a": [1]}}}}'
+        many = f'{{"channel": "{pump}", "t": {deep}, "values": {{"a": 1}}}}'
+        responses = [
+            api.post(f"/v1/channels/{pump}/samples", content=body),
+            api.post("/v1/samples", content=many),
+            api.put("/v1/channels/deep", content=f'{{"period": {deep}}}'),
+        ]
+        assert [response.status_code for response in responses] == [422] * 3
+
+
 def test_columns_must_be_equally_long(api, pump):
     response = api.post(f"/v1/channels/{pump}/samples", json={"t": [0, 60], "values": {"a": [1]}})
     assert response.json()["detail"] == "values.a: expected a list of 2, like t"
@@ -153,16 +167,26 @@ def test_malformed_entries_are_set_aside_and_shown(api, store, pump):
         {"channel": pump, "values": '{"a": "high"}'},
         {"channel": pump, "values": '{"z": 1}'},
         {"channel": pump, "command": '{"do": "explode"}'},
+        {"channel": pump, "timestamp": "60", "values": '{"a": 1}'},
         {"channel": "nobody", "values": '{"a": 1}'},
     ]
     ids = [store.xadd(stream, entry).decode() for entry in entries]
-    store.xadd(stream, {"channel": pump, "values": json.dumps(ONE)})
+    store.xadd(stream, {"channel": pump, "values": json.dumps(ONE), "lost": 0, "command": "run"})
 
     assert api.settle(pump)["processed"] == 1
     reasons = {each["entry"]: each["reason"] for each in api.read("/v1/status")["rejected"]}
     assert set(ids) <= set(reasons)
-    assert reasons[ids[-1]] == "there is no channel 'nobody'"
+    assert reasons[ids[-2]] == "unknown field 'timestamp'; did you mean 't'?"
+    assert reasons[ids[-1]].startswith("there is no channel 'nobody'")
     assert 'samples_dropped_total{reason="unknown_channel"} 0' not in api.get("/metrics").text
+
+
+def test_an_entry_in_the_wrong_stream_is_told_the_right_one(api, store, pump):
+    right = api.read(f"/v1/channels/{pump}")["stream"]
+    wrong = min({"faultwatch:{0}:samples", "faultwatch:{1}:samples"} - {right})
+    store.xadd(wrong, {"channel": pump, "values": json.dumps(ONE)})
+    said = f"there is no channel {pump!r} here; its stream is {right}"
+    eventually(lambda: said in [each["reason"] for each in api.read("/v1/status")["rejected"]])
 
 
 def test_an_incomplete_slot_stops_waiting_after_the_lateness(api):

@@ -1,6 +1,7 @@
 import signal
 import socket
 import stat
+import time
 
 import pytest
 
@@ -56,7 +57,15 @@ def test_a_restart_after_a_power_cut_goes_on_in_the_middle_of_an_alarm(tmp_path)
         assert stat.S_IMODE((folder / "faultwatch-data/store").stat().st_mode) == 0o700
 
         children = serve.children()
-        assert serve.stop(signal.SIGINT) == 0
+        with socket.create_connection((api.base_url.host, api.base_url.port)) as slow:
+            slow.sendall(
+                b"POST /v1/samples HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n["
+            )
+            api.get("/healthz")  # by now the unfinished request has been taken up
+            serve.send_signal(signal.SIGINT)
+            time.sleep(0.3)
+            assert serve.stop(signal.SIGINT) == 0  # an impatient second one
+            assert slow.recv(100).startswith(b"HTTP/1.1 503")
         assert all(map(is_gone, children))
         assert "Traceback" not in serve.output
 

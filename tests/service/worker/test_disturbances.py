@@ -1,6 +1,7 @@
 import hmac
 import json
 import signal
+import time
 
 from tests.support.load import Load
 from tests.support.plants import PUMP, part, pump_data, replayed, without_cursors
@@ -39,6 +40,9 @@ def test_without_a_worker_the_backlog_fills_and_nothing_accepted_is_lost(site):
     assert site.worker.stop() == 0
     assert "have no worker" in api.get("/readyz").json()["detail"]
     assert api.get("/healthz").status_code == 200
+    assert [api.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+    untimed = api.post(f"/v1/channels/{id}/samples", content="a,b,c\n1.5,2,3\n2.5,1,2\n")
+    assert (untimed.status_code, "no time column" in untimed.text) == (429, True)
 
     while True:
         values = {
@@ -111,6 +115,28 @@ def test_samples_deleted_unread_do_not_fill_the_backlog_for_ever(site):
     site.worker.send_signal(signal.SIGCONT)
     api.send_columns(id, *pump_data())
     assert api.settle(id)["processed"] == 300
+
+
+def test_ids_ahead_of_the_clock_are_shown_and_upset_no_timer(site):
+    api, redis = site.api, site.redis.client
+    id = api.create(PUMP | {"lateness": 0.2})
+    stream = api.read(f"/v1/channels/{id}")["stream"]
+    api.send_columns(id, *pump_data())
+    api.settle(id)
+    (alarm,) = api.read("/v1/alarms", channel=id)["alarms"]
+    api.post(f"/v1/alarms/{alarm['id']}/shelve")
+
+    tomorrow = f"{round(time.time() + 86_400) * 1000}-0"
+    redis.xadd(stream, {"channel": id, "t": 18_000, "values": '{"b": 0}'}, id=tomorrow)
+    eventually(lambda: api.read(f"/v1/channels/{id}/state")["processed"] == 301, 10)
+    assert api.read(f"/v1/alarms/{alarm['id']}")["state"] == "shelved"
+    assert "ahead of the clock" in api.read("/v1/status")["rejected"][0]["reason"]
+
+    redis.delete(stream)
+    eventually(lambda: redis.exists(stream))
+    api.send_columns(id, [18_060], {"b": [0]})
+    assert api.settle(id)["processed"] == 302
+    redis.flushall()
 
 
 def test_a_flushed_store_starts_afresh_and_listeners_are_told(site):

@@ -15,6 +15,7 @@ from service.store.feed import Selection
 from service.store.link import command
 from service.worker.worker import Worker
 from tests.support.processes import FAULTWATCH, Process, environment
+from tests.support.receiver import Receiver
 from tests.support.redis import RedisServer
 
 ACTION = Action(by="test", at=0)
@@ -97,6 +98,31 @@ def test_a_channel_that_fails_is_set_aside_and_holds_up_no_other(tmp_path, monke
 
     with RedisServer(tmp_path) as server:
         asyncio.run(scenario(Settings(redis=server.url, partitions=1)))
+
+
+def test_a_webhook_outlasts_an_environment_in_which_it_cannot_be_sent(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "missing.pem"))
+
+    async def until(condition):
+        async with asyncio.timeout(30):
+            while not condition():
+                await asyncio.sleep(0.02)
+
+    async def scenario(settings, receiver):
+        async with Store(settings) as store, working(settings):
+            services = Services(store)
+            await define(services, "brief")
+            await services.catalog.delete("brief", ACTION)
+            await until(lambda: "a webhook failed" in caplog.text)
+            monkeypatch.delenv("SSL_CERT_FILE")
+            await until(lambda: receiver.taken)
+            await services.close()
+
+    with RedisServer(tmp_path) as server, Receiver() as receiver:
+        hooks = [{"url": receiver.url, "secret": "s3cret"}]
+        asyncio.run(scenario(Settings(redis=server.url, partitions=1, webhooks=hooks), receiver))
 
 
 def test_a_hung_worker_ends_itself(tmp_path):
