@@ -35,11 +35,12 @@ def send(
     with plain_errors(), Client(url, token, notify=say) as client:
         sender = Sender(client, channel, speed)
         table = load_table(data, reading, sender.signals)
+        start = 0.0 if table.has_time else sender.next_time()
         with progress_bar(f"Sending {data.name}", table.rows) as advance:
             for t, values in table.blocks(sender.period):
-                for sent in sender.send(t, values):
+                for sent in sender.send(t + start, values):
                     advance(sent)
-        judged = sender.finish()
+        note = sender.unjudged() if sender.finish() else "no worker has reached them yet"
     print(f"Sent {sender.sent:,} samples to {channel}")
-    if not judged:
-        say("They are stored, but no worker has reached them yet.")
+    if note:
+        say(f"They were accepted, but {note}.")

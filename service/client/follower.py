@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import connect
@@ -23,6 +23,7 @@ def follow(
     page = client.request("GET", "/v1/events?" + urlencode([*wanted, *start, ("limit", 1)])).json()
     yield from (json.dumps(event, ensure_ascii=False) for event in page["events"])
     remember(cursor := page["cursor"])
+    _name_unknown(client, channels)
     connected = None
     while True:
         query = urlencode([*wanted, ("after", cursor)])
@@ -38,10 +39,24 @@ def follow(
         time.sleep(_PAUSE_SECONDS)
 
 
+def _name_unknown(client: Client, channels: list[str]) -> None:
+    """A misspelt id would look like a quiet plant."""
+    for channel in channels:
+        try:
+            client.request("GET", f"/v1/channels/{quote(channel, safe='')}/signals")
+        except Refused as error:
+            client.notify(f"Note: {error}")
+
+
 def _messages(address: str, client: Client, *, first: bool) -> Iterator[str]:
     """An empty message once connected, then the events until the connection ends."""
     try:
-        with connect(address, additional_headers=client.headers, max_size=None) as socket:
+        with connect(
+            address,
+            additional_headers=client.headers,
+            max_size=None,
+            proxy=None if client.is_local else True,
+        ) as socket:
             client.notify(f"Watching {client.url}" if first else "Connected again.")
             yield ""
             yield from map(str, socket)

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import httpx
 
+from service.tokens import is_loopback
+
 _PATIENCE_SECONDS = 120
 _FIRST_CONTACT_SECONDS = 3
 _TRY_AGAIN = (429, 502, 503, 504)
@@ -25,8 +27,15 @@ class Client:
         self._has_answered = False
         if not self.url.startswith(("http://", "https://")):
             raise ValueError(f"expected a URL that begins with http:// or https://, got {url!r}")
+        if token and not (token.isascii() and token.strip().isprintable()):
+            raise ValueError("expected a token as `faultwatch token` prints it")
         try:
-            self._http = httpx.Client(base_url=self.url, headers=self.headers, timeout=60)
+            self.is_local = is_loopback(httpx.URL(self.url).host)
+            """Then no proxy of the environment is used, as it could not reach this machine."""
+            direct = httpx.HTTPTransport() if self.is_local else None
+            self._http = httpx.Client(
+                base_url=self.url, headers=self.headers, timeout=60, transport=direct
+            )
         except httpx.InvalidURL as error:
             raise ValueError(f"{url!r} is not a URL: {error}") from None
 

@@ -30,6 +30,29 @@ class Sender:
         self._origin: tuple[float, float] | None = None
         self._rows = max(1, _VALUES_A_REQUEST // (1 + len(self.signals)))
         self._run = secrets.token_hex(8)
+        self._before = self._state()
+
+    def next_time(self) -> float:
+        """Where rows without a time begin: a period after the channel's latest."""
+        if not self.finish():
+            raise ValueError("a file with no time column needs a worker, to find where it goes on")
+        self._before = state = self._state()
+        if state is None:
+            self._client.notify("Note: the token may not read the state, so the rows begin at 0 s")
+        return 0.0 if state is None or state["t"] is None else float(state["t"] + self.period)
+
+    def unjudged(self) -> str | None:
+        """After `finish`: what the channel has not made use of meanwhile, and why."""
+        if not self._before or not (state := self._state()):
+            return None
+        if state["mode"] in ("paused", "failed"):
+            return f"the channel is not judging its samples: {state['error'] or 'it is paused'}"
+        dropped = [
+            f"{more:,} as {reason}"
+            for reason in ("duplicate", "late")
+            if (more := state["counts"].get(reason, 0) - self._before["counts"].get(reason, 0)) > 0
+        ]
+        return f"the channel dropped {' and '.join(dropped)}" if dropped else None
 
     def send(self, t: Array, values: Array) -> Iterator[int]:
         """Yields the number of samples after each request."""
@@ -65,6 +88,15 @@ class Sender:
                 told = True
             time.sleep(0.25)
         return True
+
+    def _state(self) -> dict[str, Any] | None:
+        """None for a token that may only send."""
+        try:
+            return dict(self._client.request("GET", f"{self._path}/state").json())
+        except Refused as error:
+            if error.status != 403:
+                raise
+            return None
 
     def _due(self, t: Array) -> int:
         """Waits until the first of these samples is due, and returns how many are."""

@@ -1,4 +1,5 @@
 import json
+import socket
 import sys
 from pathlib import Path
 
@@ -44,6 +45,28 @@ def test_send_gives_the_events_of_replay(service, tmp_path):
 
     unknown = run("send", "pmup", data, "--url", api.url)
     assert (unknown.returncode, unknown.stderr) == (1, "Error: there is no channel 'pmup'\n")
+
+
+def test_send_goes_on_without_times_and_says_what_was_dropped(service, tmp_path, monkeypatch):
+    _, api = service
+    id, data = api.create(PUMP), tmp_path / "pump.csv"
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    with socket.socket() as no_proxy:  # bound but not listening; loopback must go round it
+        no_proxy.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{no_proxy.getsockname()[1]}")
+        api.send_columns(id, [0, 60], {"a": [1, 2], "b": [1, 2], "c": [1, 2]})
+
+        data.write_text("a,b,c\n1.5,2,3\n2.5,1,2\n")
+        assert "They were" not in run("send", id, data, "--url", api.url).stderr
+        assert api.settle(id)["t"] == 180
+
+        data.write_text("t,a,b,c\n120,1.5,2,3\n180,2.5,1,2\n")
+        said = run("send", id, data, "--url", api.url).stderr
+        assert "dropped 1 as duplicate and 1 as late" in said
+
+        with faultwatch(tmp_path, "watch", "--url", api.url, "--channel", "pmup") as watch:
+            watch.wait_for("no channel 'pmup'\nWatching", 30)
 
 
 def test_watch_resumes_after_its_own_restart_and_the_services(service, tmp_path):
