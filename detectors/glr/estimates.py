@@ -17,7 +17,7 @@ class Estimates(NamedTuple):
     innovation: Array
     """NaN where the output was missing or was left out as a spike."""
     normalised: Array
-    """Each innovation over its own deviation."""
+    """Each innovation over its own deviation; NaN while an input is away, as it is not white."""
     y: Array
     """The outputs that were used, with named faults taken out; the others NaN."""
     u: Array
@@ -46,6 +46,9 @@ def write_row(
         out.y[row, i] = math.nan if math.isnan(innovation) else y[row, i]
     for j in range(len(f.u)):
         out.u[row, j] = u[row, j]
+        if f.input_age[j] > 1:
+            for i in range(m):
+                out.normalised[row, i] = math.nan
     for fault in range(own, len(f.x)):
         for i in range(m):
             out.y[row, i] += undo[i, fault] * f.x[fault]

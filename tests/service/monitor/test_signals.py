@@ -122,6 +122,13 @@ def test_a_sensor_that_sticks_on_a_moving_plant_is_not_corrected_once_it_moves_a
     assert np.array_equal(run["value.y2"][800:], values[800:, 1])
 
 
+def test_an_input_that_is_away_is_silent_and_no_fault_of_the_plant():
+    for seed in range(12):
+        plant, values = driven_plant(seed)
+        values[500:600, -1] = np.nan
+        assert kinds(Run(channel_of(plant), values)) == [("silent", "u1")]
+
+
 def test_a_stuck_sensor_is_bad_and_estimated_from_the_others():
     truth = healthy(700)
     y = truth.copy()
