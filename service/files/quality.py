@@ -13,6 +13,7 @@ from service.files.wording import listed
 _GOOD = re.compile(r"good.*|ok|okay|valid|normal|gut|g")
 _BAD = re.compile(r"bad.*|uncertain.*|invalid|questionable|suspect|schlecht")
 _TRUE = ("1", "true", "yes")
+_TRUTHS = ({"true"}, {"false"}, {"true", "false"})
 _OPC_GOOD = {"128", "192", "216"}
 _OPC_DA = {str(code) for code in (*range(0, 36, 4), *range(64, 92, 4))} | _OPC_GOOD
 _OPC_UA_UNCERTAIN = 2**30
@@ -42,7 +43,20 @@ def find_flags(
         likely = likely or (len(signals) == 1 and fold(header.names[column]) == "statuscode")
         if owners and (certain or likely or (word not in ("", "q") and options.good_quality)):
             flags[column] = owners
+    claims = [column for column in free if _is_claim(header, column)]
+    if len(alone := [c for c in signals if not _is_true_or_false(header, c)]) == 1:
+        flags |= dict.fromkeys(claims, alone)
     return flags
+
+
+def _is_claim(header: Header, column: int) -> bool:
+    """PI gives each value a `Good` and a `Questionable`."""
+    named = fold(header.names[column]) in ("good", "isgood", "questionable")
+    return named and _is_true_or_false(header, column)
+
+
+def _is_true_or_false(header: Header, column: int) -> bool:
+    return set(map(fold, set(header.sample[column]))) - {""} in _TRUTHS
 
 
 def good_flags(flags: Collection[str], name: str, options: ReadOptions) -> list[bool]:
@@ -53,6 +67,8 @@ def good_flags(flags: Collection[str], name: str, options: ReadOptions) -> list[
 
 
 def _good_words(words: set[str], name: str, options: ReadOptions) -> set[str]:
+    if fold(name) == "questionable":
+        return {"false"}
     if options.good_quality:
         return set(map(_word, options.good_quality))
     good = set(filter(_GOOD.fullmatch, words))

@@ -108,7 +108,7 @@ class Scan:
             return self.stamps.read(time.texts(chunk.columns))
         clock = np.zeros(rows)
         if time:
-            clock = self._clock.read(chunk.columns[time.columns[0]])
+            clock = np.sum([self._clock.read(chunk.columns[c]) for c in time.columns], axis=0)
         elif self.layout.tags and self.layout.counters:
             clock = self._clock.read(chunk.columns[self.layout.counters[0]])
         return Stamps(np.zeros(rows), clock, np.full(rows, np.nan))

@@ -40,7 +40,10 @@ _DATES = (
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? +)??"
 _FRACTION = r"(?:[.,:](?P<f>\d{1,12}))?"
 _HALF = r"(?:\s*(?P<half>[ap])\.? ?m\.?)?"
-_CLOCK = rf"(?P<H>\d\d?)(?:[:.h-](?P<M>\d\d?)(?:[:.-](?P<S>\d\d?){_FRACTION})?)?{_HALF}"
+_HALF_FIRST = r"(?:(?:(?P<am>上午|午前|오전)|(?P<pm>下午|午後|오후)) ?)?"
+# In 10:00-05:00, what follows the dash is a zone and no seconds.
+_SECONDS = rf"(?:(?:[:.]|(?<!:\d\d)-)(?P<S>\d\d?){_FRACTION})?"
+_CLOCK = rf"{_HALF_FIRST}(?P<H>\d\d?)(?:[:.h-](?P<M>\d\d?){_SECONDS})?{_HALF}"
 _ZONE = (
     r"(?:\s*(?:UTC|GMT)?(?P<sign>[-+])(?P<zH>\d\d?)(?::?(?P<zM>\d\d))?(?: [A-Z]{3,4}| ?[(\[].*)?"
     r"|\s*(?P<zone>Z|(?-i:[A-Z]{3,4})|utc)| Uhr)?"
@@ -51,7 +54,7 @@ _FORMS = [
         *(rf"{_WEEKDAY}{date}(?:(?:\s+at\s+|[T_:,\s-]+){_CLOCK}{_ZONE})?" for date in _DATES),
         rf"{_WEEKDAY}{_MONTH} +(?P<d>\d\d?) {_CLOCK}{_ZONE} (?P<y>\d{{4}})",
         rf"(?P<y>\d{{4}})(?P<m>\d\d)(?P<d>\d\d)"
-        rf"(?:[T_ -]?(?P<H>\d\d):?(?P<M>\d\d)(?::?(?P<S>\d\d){_FRACTION})?{_ZONE})?",
+        rf"(?:[T_ -]?(?P<H>\d\d)(?::?(?P<M>\d\d)(?::?(?P<S>\d\d){_FRACTION})?)?{_ZONE})?",
         r"(?P<M>\d\d?):(?P<S>\d\d)[.,](?P<f>\d{1,12})",
         rf"(?:(?P<days>\d+) days?,? )?(?P<H>\d{{1,5}}):(?P<M>\d\d)(?::(?P<S>\d\d){_FRACTION})?"
         rf"{_HALF}{_ZONE}",
@@ -156,7 +159,8 @@ class _Fields:
 def _clock(fields: _Fields) -> Array:
     hour, minute, second = fields["H"], fields["M"], fields["S"]
     valid = (minute < 60) & (second <= 60)
-    if half := fields.text("half").lower():
+    first = "a" if fields.text("am") else "p" if fields.text("pm") else ""
+    if half := first or fields.text("half").lower():
         valid &= (hour <= 12) | (half == "p")
         hour = hour % 12 + (12 if half == "p" else 0)
     clock = hour * 3600 + minute * 60 + second + fields["f"] / 10 ** len(fields.text("f"))

@@ -99,6 +99,12 @@ class Table:
                 f"the time steps back in {counted(against, 'place')}{where}, and the rows keep "
                 "their order; if the clocks changed, give --timezone"
             )
+        repeats = steps.rows - 1 - steps.forward - steps.back.count
+        if self.has_time and not self._long and repeats > max(0.4 * steps.rows, 2):
+            self.notes.append(
+                f"{repeats:,} of {steps.rows:,} rows have the time of the row before; if the "
+                "export has cut the times short, save it again, or give --time-column none"
+            )
 
     def _choose_signals(self, columns: Sequence[str] | None, partial: bool) -> list[Signal | None]:
         found, header = signals_of(self._scan, self._long), self._scan.header

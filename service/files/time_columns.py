@@ -16,7 +16,15 @@ from service.files.options import FileError, ReadOptions
 from service.files.stamps import has_clock, has_date
 from service.files.zones import HOURS_EAST, parse_zone, zone_in
 
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\.\d+)?)?)?")
+_COMPACT_DATE = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d([0-5]\d(\.\d+)?)?)?)?"
+)
+_ODD_CLOCK = re.compile(r"\d\d?(h\d\d|([.-]\d\d){2}([.,]\d+)?)|\D{2,3}\d\d?:[\d:.]+")
+_SPAN = re.compile(r"(?:.*[ T])?\d\d?:\d\d ?- ?(\d\d?:\d\d)")
+_NAMED_ZONE = re.compile(
+    r"(?:time ?zone|zeitzone)\W+(\w.*)|((?:[\w.]+ ){1,3}(?:standard|daylight|summer) time)",
+    re.IGNORECASE,
+)
 _SUFFIX = re.compile(rf"[AP]M|[ap]m|[-+]\d\d:\d\d|{'|'.join([*HOURS_EAST][1:])}")
 _ZONE_LINE = re.compile(
     r"time ?zone|zeitzone|\btz\b|\btimes?(tamps?)? (are|in|is)\b"
@@ -35,6 +43,8 @@ class TimeColumns:
     unit: str | None = None
     zone: tzinfo | None = None
     name: str = ""
+    unknown_zone: str = ""
+    """What the header calls the zone, if that was not understood."""
 
     def texts(self, columns: Sequence[Sequence[str]]) -> Sequence[str]:
         parts = [columns[column] for column in self.columns]
@@ -78,6 +88,10 @@ def find_time(header: Header, options: ReadOptions, signals: set[int]) -> TimeCo
     if time:
         time.unit = options.time_unit or time.unit
         time.zone = parse_zone(options.timezone) if options.timezone else _stated_zone(header, time)
+        if not (time.zone or time.numeric):
+            lines = [*(header.names[column] for column in time.columns), *header.preamble]
+            named = next(filter(None, map(_NAMED_ZONE.search, lines)), None)
+            time.unknown_zone = (named[1] or named[2]).strip()[:60] if named else ""
     return time
 
 
@@ -92,7 +106,7 @@ def _described(header: Header, columns: list[int]) -> TimeColumns:
 def _is_compact(header: Header, column: int) -> bool:
     """Whether digits are a date, as in 20240131120000. Fewer digits may as well be seconds."""
     name, cells = header.names[column], header.sample[column]
-    if not (vocabulary.is_time_name(name) and _mostly(cells, _COMPACT_DATE.fullmatch)):
+    if not (vocabulary.mentions_time(name) and _mostly(cells, _COMPACT_DATE.fullmatch)):
         return False
     return "dat" in stem(name) or _mostly(cells, lambda cell: len(cell) >= 12)
 
@@ -114,10 +128,34 @@ def _from_text(header: Header, free: list[int]) -> TimeColumns | None:
     if not columns:
         return None
     if not full and not clocks:
+        for date in sorted(dated):
+            if date + 1 in free and _is_clock_after(header, date):
+                return _with_trimmings(header, free, _described(header, [date, date + 1]))
         return _from_parts(header, free, columns) or _date_alone(header, free, columns)
+    _refuse_spans(header, columns[-1])
     if not dated and not vocabulary.is_time_name(header.names[columns[0]]):
         return _from_numbers(header, free) or _described(header, columns)
     return _with_trimmings(header, free, _described(header, columns))
+
+
+def _is_clock_after(header: Header, date: int) -> bool:
+    """Whether the next column has clocks that show as such only beside a date: 10.30.00, 10h30."""
+    cells = header.sample[date + 1]
+    if not _mostly(cells, _ODD_CLOCK.fullmatch):
+        return False
+    if _mostly(cells, has_date) and len(set(cells)) <= len(set(header.sample[date])):
+        return False  # a second date
+    return _mostly(cells, lambda cell: has_clock(f"2000-01-01 {cell}"))
+
+
+def _refuse_spans(header: Header, column: int) -> None:
+    """10:00-11:00 reads like a clock with a zone, but a zone does not change from row to row."""
+    spans = [span for span in map(_SPAN.fullmatch, header.sample[column]) if span]
+    if len({span[1] for span in spans}) > 3:
+        raise FileError(
+            f"{spans[0][0]!r} is a span of time; keep only its start or its end, "
+            "or give --time-column (none: one row a period)"
+        )
 
 
 def _date_alone(header: Header, free: list[int], date: list[int]) -> TimeColumns:
@@ -148,8 +186,8 @@ def _with_trimmings(header: Header, free: list[int], time: TimeColumns) -> TimeC
 def _refuse_times_per_signal(header: Header, columns: list[int]) -> None:
     """Exports of trends put a time beside each signal; one of them cannot stand for all."""
     columns = sorted(columns)
-    if len(columns) > 1 and Kind.NUMBER in header.kinds[columns[0] : columns[1]]:
-        paired = Kind.NUMBER in header.kinds[columns[1] :]
+    if len(columns) > 1 and Kind.NUMBER in header.kinds[columns[0] + 1 : columns[1]]:
+        paired = Kind.NUMBER in header.kinds[columns[1] + 1 :]
         if paired and any(header.sample[c] != header.sample[columns[0]] for c in columns):
             raise FileError(
                 f"columns {columns[0] + 1} and {columns[1] + 1} hold different times; give "
@@ -175,6 +213,8 @@ def _from_numbers(header: Header, free: list[int]) -> TimeColumns | None:
     named = [column for column in free if vocabulary.is_time_name(header.names[column])]
     numeric = [column for column in free if header.kinds[column] is Kind.NUMBER]
     found = [column for column in numeric if column in named]
+    if len(found) > 1 and _are_day_and_fraction(*(_numbers(header, c) for c in found[:2])):
+        return TimeColumns(found[:2], numeric=True, unit="excel")
     if found := found or [column for column in numeric if _looks_like_time(header, column)]:
         return _described(header, found[:1])
     for column in named:
@@ -184,6 +224,12 @@ def _from_numbers(header: Header, free: list[int]) -> TimeColumns | None:
                 "form of time; write ISO 8601, or give --time-column (none: one row a period)"
             )
     return None
+
+
+def _are_day_and_fraction(day: Array, clock: Array) -> bool:
+    """A spreadsheet's date and time, saved without their formats."""
+    days = (day > 30_000) & (day < 70_000) & (day % 1 == 0)
+    return bool(len(day) and len(clock) and days.all() and ((clock >= 0) & (clock <= 1)).all())
 
 
 def _looks_like_time(header: Header, column: int) -> bool:

@@ -19,6 +19,8 @@ from service.files.zones import DAY, offsets
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SECONDS_IN = {"min": 60, "h": 3600, "d": DAY}
 _EXCEL_1970 = 25_569
+_TICKS_1970 = {".NET ticks": 621_355_968 * 1e9, "Windows file times": 116_444_736 * 1e9}
+"""Both count tenths of a microsecond."""
 
 
 @dataclass
@@ -66,7 +68,8 @@ class Timeline:
         self._zone_is_given = options.timezone is not None
         self.notes: list[str] = []
         self._unit = (time.unit or self._guess_unit()) if time.numeric else None
-        self._dated = self._unit == "excel" or any(p.date.get().any() for p in scan.pieces)
+        by_wall_clock = self._unit in ("excel", ".NET ticks")
+        self._dated = by_wall_clock or any(p.date.get().any() for p in scan.pieces)
         order = options.date_order or self._date_order()
         for piece in scan.pieces:
             t = self._seconds(piece, order)
@@ -87,11 +90,18 @@ class Timeline:
                     f"times were read in {self._time.zone}, as the header states; "
                     "--timezone overrides this"
                 )
+        elif self._time.unknown_zone and np.isnan(self._scan.pieces[0].offset.get()).all():
+            self.notes.append(
+                f"the header's zone {self._time.unknown_zone!r} is not known, so times were read "
+                "as UTC; give --timezone, as in Europe/Berlin"
+            )
 
     def _seconds(self, piece: Piece, order: str) -> Array:
         clock: Array = piece.time.get()
         if self._unit in _PER_SECOND:
             return clock / _PER_SECOND[self._unit]
+        if self._unit in _TICKS_1970:
+            return np.round((clock - _TICKS_1970[self._unit]) / 1e7, 4)
         if self._unit:
             clock = np.clip(clock, -1e100, 1e100)
             if self._unit == "excel":
@@ -104,6 +114,11 @@ class Timeline:
     def _guess_unit(self) -> str:
         numbers = self._scan.pieces[0].time.get()
         typical = float(np.median(numbers))
+        for unit, origin in _TICKS_1970.items():
+            # As nanoseconds, these would be times of 1990 and 1974.
+            if 0 < typical - origin < 4e16:
+                self.notes.append(f"times were read as {unit}; --time-unit overrides this")
+                return unit
         for unit, above in (("ns", 1e17), ("us", 1e14), ("ms", 1e11)):
             if typical > above:
                 return unit

@@ -7,6 +7,7 @@ from service.files.names import fold, stem
 _TIME_WORDS = (
     "time|timestamp|date|datetime|zeit|zeitstempel|zeitpunkt|uhrzeit|datum|temps|heure|horodatage"
     "|fecha|hora|tiempo|tempo|tijd|tid|czas|время|дата|时间|日期|時刻|日時|epoch|unix|elapsed"
+    "|tstamp|ora|klo|aika|시간"
 )
 _TIME_UNITS = {
     "s": "s|secs?|seconds?|sek|sekunden",
@@ -42,7 +43,7 @@ DEVICE = re.compile(
     r"|turbine|engine)(name|id|no|nr|number)?|id"
 )
 VALUE = re.compile(
-    r"(var|tag|real|float|numeric|num|raw|measured|mess)?(value|val|wert)|valeur|valor|reading|v"
+    r"(var|tag|real|int|float|numeric|num|raw|measured|mess)?(value|val|wert)|valeur|valor|reading|v"
     r"|result|state|data|measurement"
 )
 COUNTER = re.compile(
@@ -51,21 +52,25 @@ COUNTER = re.compile(
 )
 QUALITY = re.compile(
     r"(?P<signal>.*?)[.:/-]?(data|opc)?"
-    r"(?P<word>quality|qualität|qual|validity|valid|status|flag|qc|q)(code|flag)?"
+    r"(?P<word>quality|qualität|qual|validity|valid|integrity|status|flag|qc|q)(code|flag)?"
 )
 MILLISECONDS = re.compile(r"millitm|ms|msecs?|milliseconds?")
 DATE_PARTS = (
-    "year|yyyy|yr",
-    "month|mo|mm",
-    "day|dd",
-    "hour|hr|hh",
+    "year|yyyy|yr|jahr",
+    "month|mo|mm|monat",
+    "day|dd|tag",
+    "hour|hr|hh|stunde",
     "minute|min|mm",
-    "second|sec|ss",
+    "second|sec|ss|sekunde",
 )
 
 
 def is_time_name(name: str) -> bool:
     return name == "t" or bool(_TIME.fullmatch(stem(name)))
+
+
+def mentions_time(name: str) -> bool:
+    return name == "t" or bool(re.search(_TIME_WORDS, fold(name)))
 
 
 def may_be_time_name(name: str) -> bool:
