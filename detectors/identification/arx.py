@@ -8,11 +8,13 @@ import numpy as np
 from detectors.kernel import Array, floats
 
 ORDERS = (1, 2, 3, 4, 6, 8)
-RIDGES = (0.1, 1.0, 10.0, 100.0, 1000.0)
+RIDGES = (0.001, 0.1, 1.0, 10.0, 100.0, 1000.0)
 FOLDS = 10
 MOST_REGRESSORS = 320
 FLOOR = 1e-6
 """No standardised signal is taken to have less noise variance, however exact its relations."""
+Heeded = Array | float
+"""For each signal, 1 if its past may be used to predict, else 0."""
 
 
 class Arx(NamedTuple):
@@ -43,21 +45,21 @@ def orders_for(rows: int, signals: int) -> list[int]:
     return [p for p in ORDERS if p == 1 or p * signals <= min(MOST_REGRESSORS, rows / 3)]
 
 
-def fit_arx(z: Array, weights: Array, order: int, ridge: float) -> Arx:
+def fit_arx(z: Array, weights: Array, order: int, ridge: float, heeded: Heeded = 1.0) -> Arx:
     """Ridge regression over the rows whose weight is 1."""
-    moments = _moments(z, weights, order, [slice(None)])[0]
+    moments = _moments(z, weights, order, [slice(None)], heeded)[0]
     effects = _solve(moments, order, ridge, np.zeros((z.shape[1], 0)))
     return Arx(effects, _covariance(_scatter(moments, effects), weights.sum()))
 
 
-def cross_fit(z: Array, weights: Array, trends: Array) -> CrossFit:
+def cross_fit(z: Array, weights: Array, trends: Array, heeded: Heeded = 1.0) -> CrossFit:
     """Choose the model under which rows that it was not fitted to are most likely.
 
     The signals may go any distance along the columns of `trends` without leaving a residual.
     """
     rows, m = int(weights.sum()), z.shape[1]
     orders, stretches = orders_for(rows, m), folds(len(z))
-    moments = _moments(z, weights, orders[-1], stretches)
+    moments = _moments(z, weights, orders[-1], stretches, heeded)
     total = np.sum(moments, axis=0)
 
     def held_out(order: int, ridge: float) -> Iterator[tuple[Array, Array]]:
@@ -80,8 +82,10 @@ def cross_fit(z: Array, weights: Array, trends: Array) -> CrossFit:
     return CrossFit(Arx(_solve(total, order, ridge, trends), _covariance(scatter, rows)), parts)
 
 
-def _moments(z: Array, weights: Array, order: int, stretches: list[slice]) -> list[Array]:
-    stacked = np.hstack([z, lagged(z, order)])
+def _moments(
+    z: Array, weights: Array, order: int, stretches: list[slice], heeded: Heeded
+) -> list[Array]:
+    stacked = np.hstack([z, lagged(z * heeded, order)])
     stacked *= weights[:, None]
     return [stacked[stretch].T @ stacked[stretch] for stretch in stretches]
 

@@ -61,6 +61,13 @@ def outliers(x: Array) -> NDArray[np.bool_]:
     return found
 
 
+def counts(x: Array) -> bool:
+    """Whether a signal only goes up but for resets, as totals and running hours do."""
+    changes = np.diff(x[~np.isnan(x)])
+    up, down = np.sum(changes > 0), np.sum(changes < 0)
+    return bool(up >= 20 and down <= 0.01 * up and independent_values(x) < FEWEST_SWINGS)
+
+
 def drifts(x: Array, drivers: Array) -> bool:
     """Whether a signal wanders by more than the record can show, and than `drivers` explain."""
     if independent_values(x) >= FEWEST_SWINGS:

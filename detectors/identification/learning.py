@@ -17,6 +17,10 @@ from detectors.residual.biases import SHARP
 from detectors.residual.predictor import Residuals, predict
 from detectors.residual.steps import WINDOW, ratios_at_spans
 
+NO_BIAS = 1e30
+SLOW = 0.3
+"""A signal is slow if it comes in at most this share of the rows of the busiest."""
+
 
 class Outcome(NamedTuple):
     learned: Learned
@@ -47,7 +51,11 @@ def learn(
     z = joined([columns.deviations(record - centre, follow) for record in records])
     scale = np.maximum(np.sqrt(np.nanmean(z**2, axis=0)), 1e-6 * spread)
     weights = usable_rows(values)
-    fit = cross_fit(completed(z / scale, weights), weights, trends)
+    # The past of a slow signal is mostly guessed. A regression would make a hidden state of it,
+    # which then follows a bias.
+    came = (~np.isnan(values)).sum(axis=0)
+    heeded = floats((came > SLOW * came.max()) | trends.any(axis=1))
+    fit = cross_fit(completed(z / scale, weights, heeded), weights, trends, heeded)
 
     def normal(arx: Arx) -> Normal:
         return Normal(centre, scale, follow, floats(arx.effects), floats(arx.noise), inputs)
@@ -60,6 +68,7 @@ def learn(
     # Only its return would ever end a bias on a drifting signal, so small steps are let pass.
     passed = np.where(follow > 0, np.minimum(1.6 * spread, SHARP * scale), 0.0)
     least = np.maximum(passed, 1.5 * np.minimum(resolution, spread))
+    least[[columns.counts(column) for column in values.T]] = NO_BIAS  # a step is a reset
     learned = Learned(list(names), normal(fit.whole), calibration.limits, resolution, least)
     return Outcome(learned, calibration, relations, drifting)
 
@@ -71,7 +80,7 @@ def _follow(standard: Array, inputs: int) -> Array:
         drivers = columns.responses(drivers)
     follow = np.zeros(standard.shape[1])
     for j in range(inputs, len(follow)):
-        if columns.drifts(standard[:, j], drivers):
+        if columns.counts(standard[:, j]) or columns.drifts(standard[:, j], drivers):
             follow[j] = columns.best_follow(standard[:, j])
     return follow
 

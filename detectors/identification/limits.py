@@ -84,13 +84,11 @@ def calibrate(
         often = alarms(_search(lambda rarity: alarms(rarity)[came].mean() > max(rate, 0.01)))
         interval = max(often.sum(), 5) / max(_count(often), 1) / rate
     wanted = rows / interval
-    if rate is not None and wanted >= 1:
-        rarity = _search(lambda rarity: alarms(rarity)[came].mean() > rate)
-    else:
+    rarity = 0.0 if rate is None else _search(lambda rarity: alarms(rarity)[came].mean() > rate)
+    if rate is None or wanted < 1:
         counted = max(wanted, min(FEWEST_ALARMS, rows / 50))
-        rarity = _search(lambda rarity: _burden(alarms(rarity)) > counted) + np.log(
-            counted / wanted
-        )
+        seen = _search(lambda rarity: _burden(alarms(rarity)) > counted)
+        rarity = max(rarity, seen + np.log(counted / wanted))
     # Plants have rare events that no fitted tail hints at, so extrapolation gets a margin.
     beyond = max(1 / wanted, 1.0)
     limits = _limits(whole, rarity).rarer(beyond)
@@ -133,6 +131,8 @@ def _tails(sums: Array, outputs: int) -> Tails:
     white_shape = np.hstack([averaged * outputs, averaged * ones, ones, ones])
     mean = np.maximum(mean, white_mean)
     shape = np.minimum(2 * mean**2 / variance, white_shape)
+    # A step's span is in rows, not in values: a slow signal has had as many spans as any other.
+    count[:, -m:] = count[:, :1]
     return Tails(mean, shape, np.maximum(count / span * np.maximum(shape / 2, 1), 3.0))
 
 
@@ -153,7 +153,8 @@ def _count(alarms: NDArray[np.bool_]) -> int:
 
 def _burden(alarms: NDArray[np.bool_]) -> float:
     """The count, except that an alarm that hardly ever clears is not just one."""
-    return max(_count(alarms), float(alarms.sum()) / SPANS[-1])
+    # In a short record, even one that is always on would otherwise pass for a few.
+    return max(_count(alarms), float(alarms.sum()) / min(SPANS[-1], len(alarms) / 20))
 
 
 def _search(too_many: Callable[[float], bool]) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.identification.arx import ORDERS, Arx, fit_arx, lagged, orders_for
+from detectors.identification.arx import ORDERS, Arx, Heeded, fit_arx, lagged, orders_for
 from detectors.identification.columns import bridged
 from detectors.kernel import Array, floats
 
@@ -31,7 +31,7 @@ def usable_rows(values: Array) -> Array:
     return floats(settled if settled.sum() > came.sum() / 2 else came)
 
 
-def completed(z: Array, weights: Array) -> Array:
+def completed(z: Array, weights: Array, heeded: Heeded = 1.0) -> Array:
     """Standardised rows, with each hole drawn from what its surroundings allow.
 
     Interpolation would make signals seem smoother, and their relations looser, than they are.
@@ -43,7 +43,7 @@ def completed(z: Array, weights: Array) -> Array:
         return filled
     rng = np.random.default_rng(0)
     for _ in range(ROUNDS):
-        _draw(filled, holes, weights, fit_arx(filled, weights, order, 1.0), rng)
+        _draw(filled, holes, fit_arx(filled, weights, order, 1.0, heeded), rng)
     return filled
 
 
@@ -62,20 +62,20 @@ def _first_guess(z: Array) -> Array:
     return filled
 
 
-def _draw(
-    z: Array, holes: NDArray[np.bool_], weights: Array, arx: Arx, rng: np.random.Generator
-) -> None:
-    """Move the holes, by conjugate gradients, until the whitened residuals match fresh noise."""
+def _draw(z: Array, holes: NDArray[np.bool_], arx: Arx, rng: np.random.Generator) -> None:
+    """Move the holes, by conjugate gradients, until the whitened residuals match fresh noise.
+
+    Empty rows count too. They would otherwise be free to take whatever values foretell the next.
+    """
     m = z.shape[1]
     whitener = np.linalg.inv(np.linalg.cholesky(arx.noise)).T
     taps = np.vstack([np.eye(m), -arx.effects]).reshape(-1, m, m) @ whitener
-    counted = weights[:, None]
 
     def residuals(x: Array) -> Array:
         white = x @ taps[0]
         for lag in range(1, len(taps)):
             white[lag:] += x[:-lag] @ taps[lag]
-        return np.asarray(white * counted)
+        return np.asarray(white)
 
     def pull(white: Array) -> Array:
         x = white @ taps[0].T
@@ -84,7 +84,7 @@ def _draw(
         return np.asarray(x * holes)
 
     stiffness = (taps**2).sum(axis=(0, 2))
-    miss = rng.standard_normal(z.shape) * counted - residuals(z)
+    miss = rng.standard_normal(z.shape) - residuals(z)
     direction, before = np.zeros_like(z), 1.0
     for _ in range(STEPS):
         gradient = pull(miss)

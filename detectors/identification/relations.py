@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.identification.arx import folds
-from detectors.identification.columns import bridged, independent_values
+from detectors.identification.columns import bridged, counts, independent_values
 from detectors.identification.missing import joined
 from detectors.kernel import Array
 
@@ -42,6 +42,8 @@ def find_relations(records: Sequence[Array], inputs: int = 0) -> list[Relation]:
     came = ~np.isnan(values)
     fine = _rounding(values) < np.nanstd(values, axis=0) / 4
     pool = [j for j, x in enumerate(values.T) if fine[j] and len(np.unique(x[came[:, j]])) > 8]
+    # Any two counters rise together, and then part without bound.
+    pool = [j for j in pool if not counts(values[:, j])]
     if len(pool) < 2:
         return []
     z = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)

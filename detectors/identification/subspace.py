@@ -19,6 +19,8 @@ from detectors.model import StateSpace
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24)
 POLISH_ROWS = 4000
 POLISH_ROUNDS = 25
+RUNAWAY = 1e4
+"""States begin with unit variance, so this much process noise means that EM has lost its way."""
 
 
 class Identified(NamedTuple):
@@ -49,7 +51,10 @@ def identify(records: Sequence[Array], inputs: int = 0) -> Identified:
     busiest = np.convolve(weights, np.ones(min(POLISH_ROWS, len(z))), "valid").argmax()
     some = Rows(*(part[busiest : busiest + POLISH_ROWS] for part in rows))
     for _ in range(POLISH_ROUNDS):
-        model = improved(model, some)
+        better = improved(model, some)
+        if not np.abs(better.Q).max() < RUNAWAY:
+            break
+        model = better
     seen = weights[:, None] * ~np.isnan(values[:, inputs:])
     largest = float(np.abs(innovations(model, rows) * seen).max())
     return Identified(_in_units(model, scale[:inputs], scale[inputs:, None]), centre, largest)

@@ -7,6 +7,7 @@ lags to unfold, and from then on only fades as the baseline follows.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.kernel import Array, floats, step
 from detectors.residual.limits import SPANS
@@ -15,6 +16,8 @@ from detectors.residual.predictor import Normal, Residuals
 WINDOW = SPANS[-1]
 FIRST_LAG = 3
 """A step is told from a spike by lasting for this many more samples."""
+SPARSEST = WINDOW / (FIRST_LAG + 1)
+"""A signal that comes more seldom than once in so many rows cannot show a step in the window."""
 
 
 class Signatures(NamedTuple):
@@ -53,6 +56,12 @@ def signatures(normal: Normal) -> Signatures:
     fading = kept ** np.maximum(age - order, 0)[:, None]
     information = np.cumsum(energy[np.minimum(age, order)] * fading**2, axis=0)
     return Signatures(floats(np.hstack(list(shapes))), fading, np.maximum(information, 1e-300))
+
+
+def slow_signals(normal: Normal) -> NDArray[np.intp]:
+    """Those whose past is not used. Their `information` counts rows in which they do not come."""
+    m = len(normal.scale)
+    return np.flatnonzero(~normal.effects.reshape(-1, m, m).any(axis=(0, 2)))
 
 
 def new_steps(normal: Normal) -> Steps:

@@ -24,7 +24,15 @@ from detectors.residual.judge import Judge, judge_rows
 from detectors.residual.limits import Limits
 from detectors.residual.predictor import Normal, blank_memory, predict
 from detectors.residual.rounding import rounding_share, with_rounding
-from detectors.residual.steps import FIRST_LAG, WINDOW, limit_by_lag, new_steps, signatures
+from detectors.residual.steps import (
+    FIRST_LAG,
+    SPARSEST,
+    WINDOW,
+    limit_by_lag,
+    new_steps,
+    signatures,
+    slow_signals,
+)
 from detectors.residual.wording import describe
 
 CHUNK = 256
@@ -55,6 +63,7 @@ class Tracker:
         self.biases: dict[int, Bias] = {}
         self.blamed: list[str] = []
         self.learned = normal
+        self.slow = slow_signals(normal)
         self.expect(np.zeros(len(names)))
 
     def expect(self, grid: Array) -> None:
@@ -64,6 +73,7 @@ class Tracker:
         slack = 0.5 * np.sqrt(rounding_share(self.learned, self.normal))
         np.copyto(self.judge.averages.gain, gains(self.limits, slack))
         self.weight = 1 / self.known.information / self.step_limit
+        self.weight[:, self.slow] *= SPARSEST
         self.memory.factored.fill(-1.0)
 
     @property
@@ -181,6 +191,8 @@ class Tracker:
         pace, steps = self.judge.pace[0], self.judge.steps
         pace["look"] = False
         ratios = steps.evidence**2 / self.known.information
+        came = np.isfinite(self.recent[: -WINDOW - 1 : -1, self.slow])
+        ratios[:, self.slow] *= came * np.arange(1, WINDOW + 1)[:, None] / came.cumsum(0).clip(1)
         ratios[:, : self.normal.inputs] = -1.0
         lag, signal = divmod(int(ratios.argmax()), len(self.names))
         if lag < FIRST_LAG:

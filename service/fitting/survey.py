@@ -14,6 +14,9 @@ from schemas.model import Model
 
 FEWEST_VALUES = 20
 NEVER_STUCK = 1e15
+MOST_STARTS = 16
+REST = 12
+"""Repeats of a value from which on it may be called stuck."""
 
 
 @dataclass
@@ -69,18 +72,39 @@ def _screen(
 
     # With any model, the outputs' spikes are left to the filter, as they will be.
     channel = channel.model_copy(update={"model": Model(A=[[0]], C=[[0]], Q=[[0]], R=[[1]])})
-    screened, stuck = [], np.zeros(len(channel.columns))
-    for record in records:
-        detector = health.build(settings, channel, {})
-        result = detector.process(floats(np.where(np.isfinite(record), record, np.nan)))
-        screened.append(result.values)
-        for name in {f.target for f in result.findings if f.kind == "stuck" and f.target}:
-            j = channel.columns.index(name)
-            stuck[j] += np.sum(np.isfinite(record[:, j]) & np.isnan(result.values[:, j]))
+
+    def run(stretches: list[Array]) -> tuple[list[Array], Array]:
+        screened, stuck = [], np.zeros(len(channel.columns))
+        for rows in stretches:
+            detector = health.build(settings, channel, {})
+            result = detector.process(floats(np.where(np.isfinite(rows), rows, np.nan)))
+            screened.append(result.values)
+            for name in {f.target for f in result.findings if f.kind == "stuck" and f.target}:
+                j = channel.columns.index(name)
+                stuck[j] += np.sum(np.isfinite(rows[:, j]) & np.isnan(result.values[:, j]))
+        return screened, stuck
+
+    screened, stuck = run(records)
+    # The check learns as it goes: a pump's rest passes only if the data happen to begin in one.
+    whole = np.vstack(records)
+    starts = {_liveliest(column) for column in whole.T[: len(channel.outputs)]} - {0}
+    for start in sorted(starts)[:MOST_STARTS]:
+        stuck = np.maximum(stuck, run([np.roll(whole, -start, axis=0)])[1])
     often = stuck > 0.01 * sum(map(len, records))
     return screened, [
         name for name, is_often in zip(channel.columns, often, strict=True) if is_often
     ]
+
+
+def _liveliest(column: Array) -> int:
+    """The row at which a signal begins its longest stretch without a rest."""
+    came = np.flatnonzero(np.isfinite(column))
+    moves = np.flatnonzero(column[came][1:] != column[came][:-1]) + 1
+    after_rests = moves[np.diff(moves, prepend=0) > REST]
+    if not len(after_rests):
+        return 0
+    lively = np.diff(np.searchsorted(moves, after_rests), append=len(moves))
+    return int(came[after_rests[lively.argmax()]])
 
 
 def _sort(found: Survey, name: str, column: Array, came: NDArray[np.intp]) -> None:
@@ -102,6 +126,8 @@ def _sort(found: Survey, name: str, column: Array, came: NDArray[np.intp]) -> No
         found.names.append(name)
         if len(levels) == 2:
             remarks.append(f"binary ({levels[0]:.6g} or {levels[1]:.6g})")
+        elif columns.counts(values):
+            remarks.append("only counts up")
         elif step := columns.rounded_to(values):
             remarks.append(f"rounded to {step:.3g}")
     if missing >= 0.005:

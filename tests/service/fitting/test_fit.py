@@ -169,3 +169,48 @@ def test_a_damaged_channel_names_the_field(field, value, message):
     content["detectors"]["residual"][field] = value
     with pytest.raises(ValidationError, match=message):
         Channel.model_validate(content)
+
+
+def test_rows_that_are_lost_here_and_there_do_no_harm():
+    y = record(3000)
+    y[np.random.default_rng(0).random(3000) < 0.3] = np.nan
+    channel = fitted(y[:2000]).channel
+    assert len(channel.model.A) <= 6
+    assert not Run(channel, y[2000:])["alarm"].any()
+
+
+@pytest.mark.parametrize("rows", [150, 250])
+def test_a_short_record_is_not_given_limits_that_are_always_exceeded(rows):
+    channel = fitted(record(rows), false_alarm_rate=0.01).channel
+    assert Run(channel, record(2000, seed=1))["alarm"].mean() < 0.15
+
+
+def test_a_pump_that_rests_is_not_stuck_wherever_the_data_begin():
+    k = np.arange(2100)
+    current = (k // 100 % 2) * np.random.default_rng(0).normal(12, 0.2, len(k))
+    y = np.column_stack([record(len(k)), current])
+    channel = fitted(y[:1100], [*NAMES, "current"]).channel
+    assert not Run(channel, y[1100:])["alarm"].any()
+
+
+def test_counters_may_part_and_be_reset():
+    rng, y = np.random.default_rng(0), record(5000)
+    rate = rng.normal(10, 1, 5000) + 0.2 * (np.arange(5000) > 1000)
+    y = np.column_stack([y, np.cumsum(rate), np.arange(5000) / 60])
+    y[4500:, 4] -= y[4500, 4]
+    fit = fitted(y[:1000], [*NAMES, "total", "hours"])
+    run = Run(fit.channel, y[1000:])
+    assert "only counts up" in fit.notes[4]
+    assert run["alarm"][:3500].mean() < 0.01
+    assert not run["alarm"][3600:].any()
+    assert not run.jumps
+
+
+def test_a_bias_on_a_slow_signal_is_named_and_sized():
+    y = record(4000)
+    y[np.arange(4000) % 10 > 0, 0] = np.nan
+    y[3303:, 0] += 5
+    run = Run(fitted(y[:3000]).channel, y[3000:])
+    assert not run["alarm"][:300].any()
+    assert run["alarm"][320:].all()
+    assert [jump.size for jump in run.jumps] == [{"a": pytest.approx(5, rel=0.15)}]
