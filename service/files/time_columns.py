@@ -87,6 +87,8 @@ def find_time(header: Header, options: ReadOptions, signals: set[int]) -> TimeCo
         time = _from_text(header, free) or _from_parts(header, free) or _from_numbers(header, free)
     if time:
         time.unit = options.time_unit or time.unit
+        if time.numeric and not time.unit:
+            _refuse_packed_clock(header, time.columns[0])
         time.zone = parse_zone(options.timezone) if options.timezone else _stated_zone(header, time)
         if not (time.zone or time.numeric):
             lines = [*(header.names[column] for column in time.columns), *header.preamble]
@@ -155,6 +157,20 @@ def _refuse_spans(header: Header, column: int) -> None:
         raise FileError(
             f"{spans[0][0]!r} is a span of time; keep only its start or its end, "
             "or give --time-column (none: one row a period)"
+        )
+
+
+def _refuse_packed_clock(header: Header, column: int) -> None:
+    """In hhmmss, 105959 is followed by 110000: read as seconds, every hour would have a gap."""
+    numbers = _numbers(header, column)
+    hours, minutes, seconds = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    if len(numbers) < 3 or np.any((numbers < 0) | (hours > 23) | (minutes > 59) | (seconds >= 60)):
+        return
+    as_clock = np.abs(np.diff(3600 * hours + 60 * minutes + seconds))
+    if np.ptp(as_clock) < 0.1 * np.ptp(np.abs(np.diff(numbers))):
+        raise FileError(
+            f"column {header.names[column]!r} counts like a clock without its colons; "
+            "write it as hh:mm:ss, or give --time-unit s if it is seconds"
         )
 
 

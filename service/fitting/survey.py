@@ -13,7 +13,6 @@ from schemas.detectors.health import HealthSettings
 from schemas.model import Model
 
 FEWEST_VALUES = 20
-NEVER_STUCK = 1e15
 MOST_STARTS = 16
 REST = 12
 """Repeats of a value from which on it may be called stuck."""
@@ -43,10 +42,11 @@ def survey(channel: Channel, records: list[Array]) -> Survey:
     found = Survey([], 0, [], asked or HealthSettings())
     screened, stuck = _screen(channel, found.health, records)
     if stuck and found.health.stuck_after is None:
-        found.health = found.health.model_copy(update={"stuck_after": NEVER_STUCK})
+        resting = [*found.health.may_rest, *stuck]
+        found.health = found.health.model_copy(update={"may_rest": resting})
         found.warnings.append(
-            f"{', '.join(stuck)} stood still for long in these healthy data, so the check for "
-            "stuck signals is off; ignore such columns to have it on"
+            f"{', '.join(stuck)} stood still for long in these healthy data, and will not be "
+            "called stuck; see `may_rest` in the channel file"
         )
         screened, _ = _screen(channel, found.health, records)
     values = np.vstack(screened)

@@ -33,7 +33,7 @@ def _rule(
         maximum=signal.maximum if settings and signal.maximum is not None else math.inf,
         stuck_after=(
             in_slots(settings.stuck_after)
-            if settings and output and not signal.on_change
+            if settings and output and not signal.on_change and name not in settings.may_rest
             else math.inf
         ),
         silent_after=in_slots(settings.silent_after) if settings else math.inf,

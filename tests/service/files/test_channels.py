@@ -63,7 +63,7 @@ ALIASES = "a: &a [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         (TANK + "---\n" + TANK, "expected one channel, got 2"),
         ("t,a\n0,1\n", "expected a channel"),
         ("", "expected a channel"),
-        ("[" * 2000, "nested too deeply"),
+        ("[" * 2000, "nest(ed too deeply|ing depth)"),
         (ALIASES, "aliases included"),
     ],
     ids=range(11),

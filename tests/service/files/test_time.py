@@ -29,6 +29,14 @@ def test_one_day_with_slashes_is_ambiguous():
     assert times(cells, date_order="mdy")[0] == utc(2024, 1, 2, 10)
 
 
+def test_a_clock_without_colons_is_not_taken_for_seconds():
+    cells = [f"10{k // 60:02}{k % 60:02}" for k in range(150)]
+    with pytest.raises(FileError, match=r"clock without its colons.*--time-unit s"):
+        times(cells)
+    assert times(cells, time_unit="s")[60] == 100_100
+    assert_array_equal(times([*range(50), *range(130, 150)])[49:51], [49, 130])
+
+
 def test_a_row_a_day_or_a_row_a_month_is_ambiguous():
     with pytest.raises(FileError, match="--date-order"):
         times([f"01/{k:02}/2024" for k in range(1, 10)])

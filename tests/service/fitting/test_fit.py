@@ -191,6 +191,8 @@ def test_a_pump_that_rests_is_not_stuck_wherever_the_data_begin():
     y = np.column_stack([record(len(k)), current])
     channel = fitted(y[:1100], [*NAMES, "current"]).channel
     assert not Run(channel, y[1100:])["alarm"].any()
+    y[1500:, 0] = y[1500, 0]
+    assert [(a.kind, a.target) for a in Run(channel, y[1100:]).active] == [("stuck", NAMES[0])]
 
 
 def test_counters_may_part_and_be_reset():
