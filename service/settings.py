@@ -78,7 +78,7 @@ class Settings(BaseSettings):
 
     workers: int = Field(default=1, ge=0, le=256)
     worker_name: str | None = None
-    lease: Duration = Field(default=3.0, ge=0.5)
+    lease: Duration = Field(default=2.5, ge=0.5)
     hang_timeout: Duration = Field(default=120.0, ge=1)
     snapshot_interval: Duration = Field(default=60.0, gt=0)
     webhooks: list[Webhook] = []

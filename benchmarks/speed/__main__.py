@@ -1,4 +1,4 @@
-"""python -m benchmarks.speed [engine] [growth] [service]"""
+"""python -m benchmarks.speed [engine] [growth] [channels] [service]"""
 
 import os
 import subprocess
@@ -7,7 +7,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.plants import print_table
-from benchmarks.speed import engine, growth
+from benchmarks.speed import channels, engine, growth
 
 PARTS = {
     "engine": lambda: print_table(
@@ -15,6 +15,9 @@ PARTS = {
     ),
     "growth": lambda: print_table(
         "Growth", ["Ten times the", "Size", "Time", "Memory"], growth.rows()
+    ),
+    "channels": lambda: print_table(
+        "A channel", ["Model", "Create", "Restore", "In a worker", "Snapshot"], channels.rows()
     ),
     "service": lambda: subprocess.run([sys.executable, "-m", "benchmarks.service"], check=True),
 }
