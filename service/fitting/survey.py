@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.identification import columns
-from detectors.kernel import Array, floats
+from detectors.kernel import Array
 from schemas.channel import Channel
 from schemas.detectors.health import HealthSettings
 from schemas.model import Model
@@ -40,8 +40,10 @@ def survey(channel: Channel, records: list[Array]) -> Survey:
     """`records` have the channel's columns, on its grid."""
     asked = channel.detectors.health if channel.detectors else None
     found = Survey([], 0, [], asked or HealthSettings())
-    screened, stuck = _screen(channel, found.health, records)
-    if stuck and found.health.stuck_after is None:
+    screened, withheld = _screen(channel, found.health, records)
+    if found.health.stuck_after is None and (
+        stuck := _often_stuck(channel, found.health, records, withheld)
+    ):
         resting = [*found.health.may_rest, *stuck]
         found.health = found.health.model_copy(update={"may_rest": resting})
         found.warnings.append(
@@ -66,34 +68,35 @@ def survey(channel: Channel, records: list[Array]) -> Survey:
 
 def _screen(
     channel: Channel, settings: HealthSettings, records: list[Array]
-) -> tuple[list[Array], list[str]]:
-    """What the detectors would be given, and the signals that would often be called stuck."""
+) -> tuple[list[Array], Array]:
+    """What the detectors would be given, and how many values each stuck signal would lose."""
     from service.monitor.builders import health
 
     # With any model, the outputs' spikes are left to the filter, as they will be.
     channel = channel.model_copy(update={"model": Model(A=[[0]], C=[[0]], Q=[[0]], R=[[1]])})
+    screened, stuck = [], np.zeros(len(channel.columns))
+    for record in records:
+        detector = health.build(settings, channel, {})
+        result = detector.process(np.where(np.isfinite(record), record, np.nan))
+        screened.append(result.values)
+        for name in {f.target for f in result.findings if f.kind == "stuck" and f.target}:
+            j = channel.columns.index(name)
+            stuck[j] += np.sum(np.isfinite(record[:, j]) & np.isnan(result.values[:, j]))
+    return screened, stuck
 
-    def run(stretches: list[Array]) -> tuple[list[Array], Array]:
-        screened, stuck = [], np.zeros(len(channel.columns))
-        for rows in stretches:
-            detector = health.build(settings, channel, {})
-            result = detector.process(floats(np.where(np.isfinite(rows), rows, np.nan)))
-            screened.append(result.values)
-            for name in {f.target for f in result.findings if f.kind == "stuck" and f.target}:
-                j = channel.columns.index(name)
-                stuck[j] += np.sum(np.isfinite(rows[:, j]) & np.isnan(result.values[:, j]))
-        return screened, stuck
 
-    screened, stuck = run(records)
+def _often_stuck(
+    channel: Channel, settings: HealthSettings, records: list[Array], withheld: Array
+) -> list[str]:
+    """`withheld` is what `_screen` counts on the records as they are."""
     # The check learns as it goes: a pump's rest passes only if the data happen to begin in one.
     whole = np.vstack(records)
     starts = {_liveliest(column) for column in whole.T[: len(channel.outputs)]} - {0}
     for start in sorted(starts)[:MOST_STARTS]:
-        stuck = np.maximum(stuck, run([np.roll(whole, -start, axis=0)])[1])
-    often = stuck > 0.01 * sum(map(len, records))
-    return screened, [
-        name for name, is_often in zip(channel.columns, often, strict=True) if is_often
-    ]
+        _, from_there = _screen(channel, settings, [np.roll(whole, -start, axis=0)])
+        withheld = np.maximum(withheld, from_there)
+    often = withheld > 0.01 * len(whole)
+    return [name for name, is_often in zip(channel.columns, often, strict=True) if is_often]
 
 
 def _liveliest(column: Array) -> int:
