@@ -42,6 +42,10 @@ class Finding:
     """Kind, onset and size are settled, and worth a jump event."""
     corrected: bool = False
     """The fault is being taken out of the target's value."""
+    error: float | None = None
+    """How much too high the target reads now, where `size` does not say."""
+    gain: float | None = None
+    """Of a span error: by how much the reading moves when the true value moves by 1."""
 
 
 class Spike(NamedTuple):

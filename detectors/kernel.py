@@ -50,6 +50,11 @@ def step(function: Function) -> Function:
     return cast("Function", compile_(function))
 
 
+def interpreted(compiled: Function) -> Function:
+    """A step as plain Python, for the rare code that needs the same formula."""
+    return cast("Function", compiled.py_func)  # type: ignore[attr-defined]
+
+
 def direct(compiled: Function) -> Function:
     """A kernel for one caller, whose arguments keep their types from call to call.
 

@@ -57,6 +57,8 @@ class Alarm(Published):
     onset: float | None = None
     size: dict[str, float] = {}
     size_std: dict[str, float] = {}
+    gain: float | None = None
+    """Of a `sensor_gain`: by how much the reading moves when the true value moves by 1."""
     alternatives: list[Suspect] = []
     """Other faults that explain the data as well."""
     signals: list[str] = []

@@ -34,11 +34,23 @@ class Signal(Strict):
     """The step to which the signal is rounded."""
     on_change: bool = False
     """The signal is sent only when it changes, so its last value holds."""
+    tolerance: Number | None = Field(default=None, gt=0)
+    """In the signal's unit: a smaller error is no alarm."""
+    angle: Number | None = Field(default=None, gt=0)
+    """The signal is a direction, and wraps at this value."""
+    counter: bool = False
+    """The signal is a total, which may roll over or be reset."""
 
     @model_validator(mode="after")
     def _range_is_not_empty(self) -> Self:
         if self.minimum is not None and self.maximum is not None and self.minimum > self.maximum:
             raise ValueError(f"minimum: expected at most the maximum, {self.maximum:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _is_one_sort(self) -> Self:
+        if self.angle and self.counter:
+            raise ValueError("expected `angle` or `counter`, got both")
         return self
 
 
@@ -76,8 +88,8 @@ class Learn(Strict):
 
 
 class Channel(Strict):
-    version: Literal[1] = 1
-    """The version of this format."""
+    version: Literal[1, 2] = 1
+    """The version of this format. `fit` writes 2, which earlier releases refuse by name."""
     id: ChannelId
     description: str | None = Field(default=None, max_length=2000)
     period: Duration = Field(ge=1e-6, le=1e9)

@@ -19,6 +19,9 @@ class Jump(Published):
     size: dict[str, float]
     """In the signal's own units, per second for a drift; for a state jump, each state."""
     size_std: dict[str, float]
+    gain: float | None = None
+    """Of a `sensor_gain`, whose `size` is its present error: by how much the reading moves when
+    the true value moves by 1."""
     alternatives: list[Suspect] = []
     """Other faults that explain the data as well."""
 

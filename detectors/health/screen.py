@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.kernel import Array, Record, kernel, step
 
-GOOD, ESTIMATED, BAD = 0.0, 2.0, 3.0
+GOOD, COMPENSATED, ESTIMATED, BAD = 0.0, 1.0, 2.0, 3.0
 FINE, STUCK, OUT_OF_RANGE, SILENT = range(4)
 
 ABSURD = 1e30

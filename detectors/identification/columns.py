@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.kernel import Array, floats, kernel
+from detectors.health.freeze import FREEZE, follow_freeze
+from detectors.kernel import Array, Record, floats, kernel, record
 
 FEWEST_SWINGS = 10
 """With fewer independent values than this, a record does not show a signal's usual level."""
@@ -113,3 +114,30 @@ def _subtract_baselines(values: Array, follow: Array) -> None:
                 baseline = value
             elif not np.isnan(value):
                 baseline += follow[j] * (value - baseline)
+
+
+def is_command(x: Array) -> bool:
+    """Whether a signal is set, not measured: it has few levels, holds, or rests at both ends."""
+    x = x[~np.isnan(x)]
+    held = np.r_[False, x[1:] == x[:-1]]
+    if len(np.unique(x)) <= 3:
+        return True
+    low, high = (np.mean(held & (x == end)) for end in (x.min(), x.max()))
+    at_both_ends = min(low, high) > 0.001 and low + high > 0.1
+    return bool(at_both_ends or (held.mean() > 0.9 and rounded_to(x) is None))
+
+
+def longest_run(x: Array) -> int:
+    """Of values within one rounding step, but not at an end of the range, where signals rest."""
+    x, step = x[~np.isnan(x)], resolution(x)
+    inside = (x > x.min() + 1.5 * step) & (x < x.max() - 1.5 * step)
+    return int(_longest_run(floats(x), inside, step, record(**FREEZE)))
+
+
+@kernel
+def _longest_run(x: Array, counted: NDArray[np.bool_], step: float, runs: Record) -> int:
+    longest = 0
+    for k in range(len(x)):
+        follow_freeze(runs[0], x[k], step, k)
+        longest = max(longest, runs[0]["band_values"] * counted[k])
+    return longest

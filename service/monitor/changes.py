@@ -26,7 +26,9 @@ def with_surface_of(declared: Channel, learned: Channel) -> Channel:
 
 
 def _substance(channel: Channel) -> dict[str, Any]:
-    substance = channel.model_dump(exclude={"description": True, "alarms": _ALARM_SURFACE})
+    substance = channel.model_dump(
+        exclude={"version": True, "description": True, "alarms": _ALARM_SURFACE}
+    )
     substance["signals"] = [
         channel.signal(name).model_dump(exclude=_SIGNAL_SURFACE) for name in channel.columns
     ]

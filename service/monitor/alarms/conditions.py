@@ -19,6 +19,7 @@ _SHARPNESS = {
     "out_of_range": 5,
     "sensor_bias": 4,
     "sensor_drift": 4,
+    "sensor_gain": 4,
     "actuator_bias": 4,
     "state_jump": 3,
 }
@@ -37,6 +38,7 @@ class Condition(BaseModel):
     onset: float | None
     size: dict[str, float]
     size_std: dict[str, float]
+    gain: float | None = None
     alternatives: list[Suspect]
     signals: list[str]
     holds: bool = True
@@ -60,6 +62,7 @@ class Condition(BaseModel):
             onset=onset,
             size={name: size / seconds for name, size in finding.size.items()},
             size_std={name: std / seconds for name, std in finding.size_std.items()},
+            gain=finding.gain,
             alternatives=[Suspect(kind=kind, target=name) for kind, name in finding.alternatives],
             signals=list(finding.signals),
         )
@@ -90,6 +93,7 @@ class Condition(BaseModel):
             and (self.t - lag_range[1] * period, self.t - lag_range[0] * period),
             size=self.size,
             size_std=self.size_std,
+            gain=self.gain,
             alternatives=self.alternatives,
         )
 

@@ -39,6 +39,9 @@ def describe(finding: Finding, channel: Channel, onset: float | None, *, over: b
     for other in finding.alternatives:
         if other.target is None or other.target != finding.target:
             others.setdefault(other.target, _suspect(other))
+    if finding.kind in ("sensor_drift", "sensor_gain") and finding.error and not over:
+        error = _amount(abs(finding.error), channel.signal(finding.target or "").unit)
+        message += f", and is now about {error} too {'high' if finding.error > 0 else 'low'}"
     if others:
         message += f"; it could also be {' or '.join(list(others.values())[:3])}"
     if finding.corrected:
@@ -68,13 +71,15 @@ def _what(finding: Finding, channel: Channel, tense: _Tense) -> str | None:
         case "sensor_drift":
             way, rate = "up" if size > 0 else "down", _rate(abs(size) / channel.period, unit)
             return f"{label} {tense.has_been} drifting {way} by about {rate}"
+        case "sensor_gain":
+            return f"{label} {tense.reads} {_span_error(finding.gain or 1.0)}"
         case "actuator_bias":
             side = "above" if size > 0 else "below"
             return f"{label} {tense.acts} about {amount} {side} its setting"
         case "state_jump":
             return _jump(finding, channel)
         case "stuck":
-            return f"{label} {tense.has_been} stuck at {reading}"
+            return f"{label} {tense.has_been} {'stuck' if size else 'dead, stuck'} at {reading}"
         case "out_of_range":
             return f"{label} {tense.has_been} out of range, at {reading},"
         case "spike":
@@ -82,6 +87,14 @@ def _what(finding: Finding, channel: Channel, tense: _Tense) -> str | None:
         case "silent":
             return f"nothing {tense.has_come} from {label}"
     return None
+
+
+def _span_error(gain: float) -> str:
+    power = math.log10(abs(gain))
+    if gain > 0 and round(power) and abs(power - round(power)) < 0.005:
+        way = "large" if power > 0 else "small"
+        return f"{10 ** abs(round(power)):,} times too {way}, as if in another unit,"
+    return f"with a span of about {_amount(100 * gain, '%', digits=3)}"
 
 
 def _jump(finding: Finding, channel: Channel) -> str:

@@ -1,0 +1,160 @@
+"""Looks at a named fault again: its shape and size, and what the evidence still carries."""
+
+import math
+
+import numpy as np
+
+from detectors.diagnosis import evidence, tuning
+from detectors.diagnosis.evidence import Blocks
+from detectors.diagnosis.faults import Claim, SensorFault
+from detectors.diagnosis.sensor import Sensor
+from detectors.diagnosis.signatures import GAIN, RATE, Onset, Shape, best_shape, change_of_unit
+
+_CHECKED_ROWS = (4, 16, 64, 256)
+_STILL_THERE = 1.5
+"""Deviations over the longest span, below which an error is no longer held against a sensor."""
+_LEAST_GAIN = 0.2
+"""A sensor that follows the truth less than this is not corrected: its noise would be blown up."""
+
+
+def find_onset(sensor: Sensor) -> Onset:
+    """The most likely start of a fault that made no jump, as sharply as it is remembered."""
+    row = sensor.now - 1.0
+    for ring in reversed(range(len(tuning.BLOCK_WIDTHS))):
+        blocks = evidence.blocks_of(sensor.state.history[sensor.j], ring, sensor.now)
+        if len(blocks.count):
+            robust = sensor.thresholds.robust_deviation[:, sensor.j]
+            row = best_shape(blocks, robust, sensor.now, None).onset
+        if evidence.ring_for(sensor.now - row) >= ring:
+            break
+    return Onset(row)
+
+
+def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim | None:
+    """Bring the fault up to date. Returns what can be claimed now, or None if it is over."""
+    if fault.kind == "stuck":
+        return "failed" if sensor.record["band_since"] < fault.named_at else None
+    out_of_range = _is_out_of_range(fault, sensor)
+    if not out_of_range and fault.kind == "out_of_range":
+        return None
+    if not out_of_range and _has_frozen(fault, sensor):
+        fault.kind, fault.named_at = "stuck", sensor.now
+        return "failed"
+    since = sensor.since(fault.onset.row)
+    if not len(since.count):
+        return fault.claim
+    if fault.kind.startswith("sensor_"):
+        against = _evidence_against(fault, sensor)
+        if against > tuning.REPAIR_EVIDENCE:
+            return None
+        if repair_on_trial or against > tuning.PAUSE_EVIDENCE:
+            return "suspected"
+    unit = _unit_change(sensor, since)
+    if out_of_range and not unit:
+        fault.kind = "out_of_range"
+        return "failed"
+    return _claim_for(fault, sensor, unit or _fit(fault, sensor), since, exact=unit is not None)
+
+
+def _is_out_of_range(fault: SensorFault, sensor: Sensor) -> bool:
+    reading = float(sensor.record["same_value"])
+    still_off = fault.kind == "out_of_range" and sensor.beyond_range(reading) > tuning.OUTSIDE / 2
+    if still_off or sensor.is_implausible(reading):
+        fault.out_of_range_at = sensor.now
+    return sensor.now - fault.out_of_range_at < tuning.RECOVERY_ROWS
+
+
+def _has_frozen(fault: SensorFault, sensor: Sensor) -> bool:
+    run = sensor.record
+    from_the_start = run["band_since"] <= fault.onset.row + 2
+    too_long = run["band_values"] > tuning.FROZEN_MARGIN * sensor.baseline.longest_run[sensor.j]
+    return sensor.is_frozen() and bool(from_the_start or too_long or sensor.is_stuck())
+
+
+def _evidence_against(fault: SensorFault, sensor: Sensor) -> float:
+    """That the reading has lately been nearer to the virtual sensor than its correction."""
+    against = 0.0
+    for rows in _CHECKED_ROWS:
+        if rows > sensor.now - fault.onset.row and rows > _CHECKED_ROWS[0]:
+            break
+        blocks = sensor.since(sensor.now - rows)
+        if len(blocks.count):
+            harm = -blocks.improvement(_errors(fault.parameters, fault.anchor, blocks))
+            if rows == _CHECKED_ROWS[-1] and harm > 0:
+                return math.inf
+            against = max(against, harm * sensor.evidence_per_square(blocks))
+    return against
+
+
+def _errors(parameters: list[float], anchor: int, blocks: Blocks) -> np.ndarray:
+    offset, rate, gain = parameters
+    return offset + rate * ((blocks.start + blocks.stop) / 2 - anchor) + gain * blocks.virtual
+
+
+def _fit(fault: SensorFault, sensor: Sensor) -> Shape:
+    j, now, onset = sensor.j, sensor.now, fault.onset
+    blocks = evidence.blocks_of(sensor.state.history[j], evidence.ring_for(now - onset.row), now)
+    if onset.step_std < math.inf or onset.step:  # what came before is no part of this shape
+        blocks = blocks.part(blocks.start >= onset.row)
+    deviation = (sensor.deviation + sensor.thresholds.robust_deviation[:, j]) / 2
+    return best_shape(blocks, deviation, now, onset, fault.kind)
+
+
+def _unit_change(sensor: Sensor, since: Blocks) -> Shape | None:
+    if sensor.record["same_values"] >= tuning.CONFIRMING_VALUES:
+        return None
+    noise = float(sensor.thresholds.robust_deviation[0, sensor.j])
+    zero = float(sensor.baseline.zero[sensor.j])
+    return change_of_unit(since, zero, noise, sensor.deviation_of(since), sensor.now)
+
+
+def _claim_for(
+    fault: SensorFault, sensor: Sensor, shape: Shape, since: Blocks, *, exact: bool
+) -> Claim | None:
+    parameters: list[float] = shape.parameters.tolist()
+    size = abs(parameters[0] + parameters[GAIN] * sensor.virtual)
+    if shape.kind == "sensor_gain":
+        errors = _errors(parameters, sensor.now, since)
+        size = math.sqrt(np.average(errors**2, weights=since.count))
+    if (fault.kind and _has_faded(fault, sensor, size)) or _is_outranked(fault, sensor):
+        return None
+    if shape.kind == "sensor_drift" and fault.kind != shape.kind and not fault.onset.step:
+        age = parameters[0] / parameters[RATE]
+        skipped = int(sensor.state.status[0]["skipped"])
+        fault.began = max(sensor.now + skipped - age, 0.0) if age > 0 else fault.began
+    fault.kind, fault.parameters, fault.anchor = shape.kind, parameters, sensor.now
+    fault.size_std = shape.size_std(sensor.virtual)
+    if exact:
+        return "corrected"
+    if fault.rivals or not _can_be_corrected(fault, sensor, size, since):
+        return "suspected"
+    return "corrected" if 1 + parameters[GAIN] >= _LEAST_GAIN else "failed"
+
+
+def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:
+    # The virtual sensor has not learned since the fault was named, and knows less and less.
+    ageing = math.sqrt(min(1 + (sensor.now - fault.named_at) / tuning.AGEING_ROWS, 9.0))
+    if size < max(0.7 * sensor.tolerance, _STILL_THERE * sensor.deviation[-1] * ageing):
+        return True
+    if fault.acted_on or sensor.now - fault.named_at <= 2 * tuning.REVIEW_ROWS:
+        return False
+    levels = sensor.state.levels.mean[1:-1, sensor.j]
+    return bool(np.all(np.abs(levels) < 2 * ageing * sensor.deviation[1:-1]))
+
+
+def _is_outranked(fault: SensorFault, sensor: Sensor) -> bool:
+    if not fault.rivals:
+        return False
+    rivals = sensor.rivals()
+    fault.rivals = [k for k in rivals if sensor.baseline.sensor[k]]
+    return any(lead < -tuning.LEAD for lead in rivals.values())
+
+
+def _can_be_corrected(fault: SensorFault, sensor: Sensor, size: float, since: Blocks) -> bool:
+    jumped = fault.onset.step_std < math.inf
+    if not sensor.thresholds.explained[sensor.j]:
+        return False
+    if not jumped and sensor.record["unfamiliarity"] > tuning.UNFAMILIAR:
+        return False
+    smallest = min(tuning.SMALLEST_CORRECTION, tuning.PRECISE_CORRECTION * sensor.deviation[-1])
+    return fault.wild or fault.acted_on or size >= max(smallest, 3 * sensor.deviation_of(since))

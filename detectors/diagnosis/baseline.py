@@ -1,0 +1,60 @@
+"""What a healthy record says of a group of signals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.diagnosis import tuning
+from detectors.diagnosis.virtual import own_blocks
+from detectors.kernel import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Arrays have the signals on their last axis."""
+
+    names: Sequence[str]
+    centre: Array
+    scale: Array
+    """Signals are standardised by these two, and all that follows is in those units."""
+    mean: Array
+    covariance: Array
+    """Of the features of the virtual sensors."""
+    ridge: float
+    rows: int
+    leverage: float
+    """Its mean on rows that were not fitted to."""
+    deviation: Array
+    """Of the virtual sensor's error on such rows, averaged over each of LEVEL_SPANS."""
+    peak: Array
+    """The largest of those averages."""
+    jump: Array
+    """The size of a rare but healthy jump."""
+    lasting_step: Array
+    """The largest healthy step that stayed, as a filter's pressure drop makes at each change."""
+    lowest: Array
+    highest: Array
+    resolution: Array
+    longest_run: Array
+    """Of values within one rounding step, away from the ends of the range. Infinite if the signal
+    is never to be called stuck."""
+    tolerance: Array
+    sensor: NDArray[np.bool_]
+    """False for inputs, commands and set points, which are believed."""
+
+    @cached_property
+    def zero(self) -> Array:
+        return -self.centre / self.scale
+
+    @cached_property
+    def predictable(self) -> Array:
+        """The share of each signal's variance that its own past foretells."""
+        own = own_blocks(self.covariance + 1e-6 * np.eye(len(self.mean)))
+        return np.asarray(1 - 1 / np.linalg.inv(own)[:, 0, 0])
+
+    def is_explained(self, deviation: Array) -> NDArray[np.bool_]:
+        """Whether the others know enough of a signal to tell its fault from a true change."""
+        return 1 - deviation[0] ** 2 >= np.maximum(0.1, tuning.EXPLAINED * self.predictable)

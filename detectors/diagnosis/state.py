@@ -1,0 +1,183 @@
+"""The arrays of sensor diagnosis, in standardised units."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.diagnosis import tuning
+from detectors.diagnosis.baseline import Baseline
+from detectors.diagnosis.evidence import new_history
+from detectors.diagnosis.virtual import (
+    DEPTH,
+    Features,
+    Predictions,
+    Regression,
+    new_features,
+    new_predictions,
+    new_regression,
+    own_blocks,
+)
+from detectors.health.freeze import FREEZE
+from detectors.kernel import Array, Record, record
+from detectors.stored import Fields
+
+NEVER = 2**62
+SPANS = len(tuning.LEVEL_SPANS)
+
+_NEW_SENSOR = record(
+    # The reading is taken for (1 + gain) · truth + offset + rate · (row − anchor).
+    corrected=False,
+    gain=0.0,
+    offset=0.0,
+    rate=0.0,
+    anchor=0,
+    withheld=False,  # the reading is used for nothing
+    doubtful=False,  # it is published as it is, and as bad
+    suspect=False,  # it has a fault or a jump on trial, and does not widen the range
+    inspected=False,  # its jump in the present row has been dealt with
+    review_at=NEVER,
+    quiet_until=0,  # neither its level nor a run calls for a review before this row
+    reading=math.nan,
+    last=math.nan,  # corrected
+    lowest=0.0,
+    highest=0.0,
+    unfamiliarity=0.0,  # of the other signals, averaged
+    frozen_virtual=0.0,  # the virtual sensor when the present run began
+    **FREEZE,
+)
+
+_NEW_LIMITS = record(
+    sensor=False,
+    jump=math.inf,
+    run=math.inf,
+    resolution=0.0,
+    zero=0.0,
+    floor=-math.inf,
+    ceiling=math.inf,
+    # The next three hold when no signal is missing.
+    variance=1.0,
+    virtual_variance=1.0,
+    expected_variance=1.0,
+    leverage=1.0,
+)
+
+
+class Levels(NamedTuple):
+    """Averages of the corrected reading less the virtual sensor: spans × signals."""
+
+    mean: Array
+    """Shrunk where the virtual sensor knew less than usual."""
+    plain: Array
+    deviation: Array
+    limit: Array
+    persistence: Array
+    """The share of a signal's variance that averaging leaves."""
+
+
+class LearningBlock(NamedTuple):
+    """Sums over the rows that are to be learned together."""
+
+    moments: Array
+    """A lower triangle. The last entry counts the rows."""
+    squares: Array
+    peaks: Array
+    """These two are of the levels."""
+    jumps: Array
+    """The largest of each signal."""
+    counts: Array
+
+
+class State(NamedTuple):
+    status: Record
+    sensors: Record
+    limits: Record
+    model: Regression
+    features: Features
+    predictions: Predictions
+    levels: Levels
+    history: Array
+    block: LearningBlock
+
+
+def new_block(signals: int) -> LearningBlock:
+    moments = np.zeros((DEPTH * signals + 1,) * 2)
+    return LearningBlock(moments, *np.zeros((2, SPANS, signals)), *np.zeros((2, signals)))
+
+
+def new_state(baseline: Baseline) -> State:
+    """With no limits: it only predicts and averages."""
+    m = len(baseline.names)
+    sensors, limits = np.repeat(_NEW_SENSOR, m), np.repeat(_NEW_LIMITS, m)
+    sensors["lowest"], sensors["highest"] = baseline.lowest, baseline.highest
+    limits["zero"], limits["resolution"] = baseline.zero, baseline.resolution
+    limits["sensor"] = baseline.sensor
+    limits["leverage"] = tuning.FAMILIAR * max(baseline.leverage, 1.0)
+    levels = Levels(
+        *np.zeros((2, SPANS, m)),
+        deviation=baseline.deviation.copy(),
+        limit=np.full((SPANS, m), np.inf),
+        persistence=np.ones((SPANS, m)),
+    )
+    status = record(now=0, skipped=0, inspect=False, withholding=False, novelty=0.0, novel=False)
+    model = new_regression(DEPTH * m)
+    parts = new_features(m), new_predictions(m), levels, new_history(m), new_block(m)
+    return State(status, sensors, limits, model, *parts)
+
+
+def set_model(state: State, mean: Array, covariance: Array) -> None:
+    model, limits, precision = state.model, state.limits, np.linalg.inv(covariance)
+    model.mean[:], model.used[:] = mean, True
+    model.precision[:] = model.swept[:] = (precision + precision.T) / 2
+    variance = np.diag(covariance).reshape(DEPTH, -1)
+    limits["variance"] = variance[0]
+    limits["virtual_variance"] = np.linalg.inv(own_blocks(model.precision))[:, 0, 0]
+    limits["expected_variance"] = 1 / np.diag(model.precision)[: len(limits)]
+    state.levels.persistence[:] = np.minimum(variance[[0, -2, -2, -1, -1]] / variance[0], 1.0)
+
+
+STORED: Fields = {
+    "row": "status.now",
+    "rows_skipped": "status.skipped",
+    "inspect_next_row": "status.inspect",
+    "withholding": "status.withholding",
+    "novelty": "status.novelty",
+    "unfamiliar": "status.novel",
+    "corrected": "sensors.corrected",
+    "correction_gain": "sensors.gain",
+    "correction_offset": "sensors.offset",
+    "correction_rate": "sensors.rate",
+    "correction_row": "sensors.anchor",
+    "withheld": "sensors.withheld",
+    "doubtful": "sensors.doubtful",
+    "suspect": "sensors.suspect",
+    "review_row": "sensors.review_at",
+    "quiet_until": "sensors.quiet_until",
+    "reading": "sensors.reading",
+    "last_value": "sensors.last",
+    "lowest": "sensors.lowest",
+    "highest": "sensors.highest",
+    "unfamiliarity": "sensors.unfamiliarity",
+    "virtual_at_run_start": "sensors.frozen_virtual",
+    "run_low": "sensors.band_low",
+    "run_high": "sensors.band_high",
+    "run_values": "sensors.band_values",
+    "run_start": "sensors.band_since",
+    "repeated_value": "sensors.same_value",
+    "repeats": "sensors.same_values",
+    "jump_limit": "limits.jump",
+    "features": "features.values",
+    "measured_share": "features.measured_share",
+    "feature_age": "features.age",
+    "rows_absent": "features.absent",
+    "virtual": "predictions.virtual",
+    "level": "levels.mean",
+    "plain_level": "levels.plain",
+    "level_limit": "levels.limit",
+    "error_blocks": "history",
+    "block_moments": "block.moments",
+    "block_squares": "block.squares",
+    "block_peaks": "block.peaks",
+    "block_jumps": "block.jumps",
+    "block_counts": "block.counts",
+}

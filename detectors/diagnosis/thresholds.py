@@ -1,0 +1,46 @@
+"""What each sensor's healthy errors stay below, as far as has been learned."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.diagnosis import tuning
+from detectors.diagnosis.adaptation import Adaptation
+from detectors.diagnosis.baseline import Baseline
+from detectors.kernel import Array
+
+
+class Thresholds(NamedTuple):
+    """Spans × signals, then signals."""
+
+    robust_deviation: Array
+    """Of a Gaussian that would have the healthy peaks."""
+    significant: Array
+    """The average error that is evidence enough to name a sensor."""
+    level: Array
+    """The one that names it without a jump."""
+    rare_jump: Array
+    explained: NDArray[np.bool_]
+    """The others can tell its fault from a true change."""
+    vouched: NDArray[np.bool_]
+    """They also know its level well enough to find a drift."""
+
+
+def thresholds_of(baseline: Baseline, learned: Adaptation, expected_variance: Array) -> Thresholds:
+    deviation = learned.deviation
+    robust = np.maximum(deviation, learned.peak / tuning.USUAL_PEAK)
+    significant = tuning.SIGNIFICANT * np.array(tuning.TRANSIENT_MARGIN)[:, None] * robust
+    significant[1:] = np.maximum(significant[1:], tuning.HEALTHY_STEPS * baseline.lasting_step)
+    level = significant.copy()
+    level[1:-1] *= tuning.NO_JUMP_MARGIN
+    explained = baseline.is_explained(deviation)
+    precise = np.minimum(deviation[-1], baseline.deviation[-1]) <= tuning.VOUCHED
+    return Thresholds(
+        robust_deviation=robust,
+        significant=significant,
+        level=np.maximum(level, baseline.tolerance),
+        rare_jump=np.maximum(learned.jump, tuning.USUAL_PEAK * np.sqrt(expected_variance)),
+        explained=explained,
+        vouched=baseline.sensor & explained & precise,
+    )
