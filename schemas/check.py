@@ -1,5 +1,7 @@
 """What a channel can and cannot detect, and how well."""
 
+from typing import Literal
+
 from schemas.alarm import Published, Suspect
 
 
@@ -35,6 +37,22 @@ class FaultCheck(Published):
     sooner: list[Sensitivity] = []
     """Larger sizes that are found sooner, quickest first."""
     confusable_with: list[Suspect] = []
+    message: str
+
+
+class SensorCheck(Published):
+    """How well the other signals of a learned channel know one sensor. Sizes are in its unit."""
+
+    signal: str
+    vouched: Literal["well", "weakly", "no", "command"]
+    """`well`: any error is corrected. `weakly`: only one that begins with a step."""
+    vouched_by: list[str]
+    virtual_std: float
+    """Of what the others say it should read."""
+    tolerance: float
+    smallest_step: float | None
+    smallest_drift: float | None
+    """The errors at which it is named with a probability of about 90 %."""
     message: str
 
 
@@ -88,6 +106,7 @@ class CheckReport(Published):
     """Whether the outputs determine every state; None without a model."""
     detectors: list[DetectorCheck] = []
     faults: list[FaultCheck] = []
+    sensors: list[SensorCheck] = []
     confusable: list[Confusion] = []
     together: list[JointCheck] = []
     parity: ParityCheck | None = None

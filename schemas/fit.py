@@ -13,6 +13,12 @@ class FitOptions(Strict):
     inputs: list[Name] = []
     """Signals that drive the plant, such as set points. They are not judged."""
     ignore: list[Name] = []
+    angles: list[Name] = []
+    """Directions in degrees."""
+    counters: list[Name] = []
+    """Totals, which may roll over or be reset."""
+    on_change: list[Name] = []
+    """Signals that are sent only when they change."""
     period: Duration | None = Field(default=None, ge=1e-6, le=1e9)
     """Left out, it is found from the times, or is 1 s if there are none."""
     false_alarm_rate: float | None = Field(default=None, ge=1e-12, le=0.5)
@@ -26,4 +32,6 @@ class FitOptions(Strict):
             raise ValueError("expected a false-alarm rate or a false-alarm interval, got both")
         if both := [name for name in self.inputs if name in self.ignore]:
             raise ValueError(f"expected {both[0]!r} as an input or ignored, got both")
+        if both := [name for name in self.angles if name in self.counters]:
+            raise ValueError(f"expected {both[0]!r} as an angle or a counter, got both")
         return self

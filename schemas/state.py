@@ -26,6 +26,8 @@ class ChannelState(Published):
     mode: Mode
     alarm: bool
     """Whether any fault alarm's condition holds."""
+    unfamiliar: bool = False
+    """The plant is outside what a learned channel has seen, so its limits are wider."""
     score: float
     """The largest statistic, relative to its threshold."""
     state: dict[str, float | None]

@@ -57,7 +57,7 @@ class Adaptation:
         self._baseline, m = baseline, len(baseline.names)
         self._status = record(rows=float(baseline.rows), r=0.0)
         self._moments = Gaussian(baseline.mean, baseline.covariance).moments()
-        self._recalibration = np.zeros(m)
+        self.recalibration = np.zeros(m)
         self._variance = baseline.deviation**2
         self.peak, self.jump = baseline.peak.copy(), baseline.jump.copy()
         self._trend = np.zeros((m, DEPTH * m + 1))
@@ -84,7 +84,7 @@ class Adaptation:
     def recalibrate(self, signal: int, by: float) -> None:
         """Take a sound sensor to read so much higher from now on."""
         self._moments[:] = _shifted(self._moments, by * np.eye(len(self.jump))[signal])
-        self._recalibration[signal] += by
+        self.recalibration[signal] += by
         self._trusted[:, signal] = False
 
     def take(self, block: LearningBlock, suspects: list[int]) -> None:
@@ -107,7 +107,7 @@ class Adaptation:
 
     def _reference(self) -> Array:
         first_fit = Gaussian(self._baseline.mean, self._baseline.covariance)
-        return _shifted(first_fit.moments(), self._recalibration)
+        return _shifted(first_fit.moments(), self.recalibration)
 
     def _blend(self) -> Array:
         share = tuning.REFERENCE_SHARE
@@ -156,8 +156,13 @@ class Adaptation:
         away = (features[:-1] - first_fit.mean)[others]
         distance = away @ np.linalg.solve(first_fit.covariance[np.ix_(others, others)], away)
         if distance < tuning.SIGNIFICANT**2:  # the first fit still knows the others
-            self._moments[:] = completed(self._moments, reference, baseline.ridge, ~others[: len(errors)])
-            self._variance[:, j], self.peak[:, j] = baseline.deviation[:, j] ** 2, baseline.peak[:, j]
+            self._moments[:] = completed(
+                self._moments, reference, baseline.ridge, ~others[: len(errors)]
+            )
+            self._variance[:, j], self.peak[:, j] = (
+                baseline.deviation[:, j] ** 2,
+                baseline.peak[:, j],
+            )
             self._trusted[:, j] = False
 
 
@@ -171,7 +176,7 @@ _STORED: Fields = {
     "rows": "_status.rows",
     "r": "_status.r",
     "moments": "_moments",
-    "recalibration": "_recalibration",
+    "recalibration": "recalibration",
     "level_variance": "_variance",
     "level_peak": "peak",
     "rare_jump": "jump",

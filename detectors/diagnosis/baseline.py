@@ -1,7 +1,7 @@
 """What a healthy record says of a group of signals."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,9 @@ class Baseline:
     """The largest healthy step that stayed, as a filter's pressure drop makes at each change."""
     lowest: Array
     highest: Array
+    floor: Array
+    ceiling: Array
+    """What the signal cannot pass, as far as the record shows: zero, or an end at which it rests."""
     resolution: Array
     longest_run: Array
     """Of values within one rounding step, away from the ends of the range. Infinite if the signal
@@ -54,6 +57,17 @@ class Baseline:
         """The share of each signal's variance that its own past foretells."""
         own = own_blocks(self.covariance + 1e-6 * np.eye(len(self.mean)))
         return np.asarray(1 - 1 / np.linalg.inv(own)[:, 0, 0])
+
+    def with_user_settings(
+        self, tolerances: Mapping[str, float], never_stuck: Sequence[str]
+    ) -> "Baseline":
+        stated = np.array([tolerances.get(name, np.nan) for name in self.names]) / self.scale
+        resting = np.array([name in never_stuck for name in self.names])
+        return replace(
+            self,
+            tolerance=np.where(np.isnan(stated), self.tolerance, stated),
+            longest_run=np.where(resting, np.inf, self.longest_run),
+        )
 
     def is_explained(self, deviation: Array) -> NDArray[np.bool_]:
         """Whether the others know enough of a signal to tell its fault from a true change."""

@@ -8,6 +8,7 @@ from detectors.diagnosis import tuning
 from detectors.diagnosis.evidence import Blocks
 from detectors.diagnosis.sensor import Sensor
 from detectors.diagnosis.signatures import Onset
+from detectors.diagnosis.thresholds import jump_evidence
 from detectors.stored import Fields
 
 _RECALIBRATION = 0.25
@@ -88,14 +89,14 @@ def measure_jump(sensor: Sensor, alone: bool, known_error: float | None, earlier
         left = max(tuning.REPAIRED * abs(known_error), sensor.tolerance)
         undoes = known_error * size < 0 and min(abs(known_error + size), abs(error)) < left
         withheld = (outside or wild) and not undoes
-    ratio = max(abs(jump) / widening / float(sensor.thresholds.rare_jump[j]), 1e-3)
+    ratio = abs(jump) / widening / float(sensor.thresholds.rare_jump[j])
     return Jump(
         row=sensor.now,
         size=size,
         size_std=math.sqrt(predictions.expected_variance[j]) * widening,
         virtual=sensor.virtual,
         error_before=error - size,
-        evidence=tuning.JUMP_EVIDENCE + 2 * tuning.JUMP_TAIL * math.log(ratio),
+        evidence=float(jump_evidence(ratio)),
         wild=wild or outside,
         withheld=bool(withheld),
         isolated=bool(alone and not undoes),

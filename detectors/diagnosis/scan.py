@@ -38,14 +38,16 @@ class Published(NamedTuple):
     virtual: Array
     deviation: Array
     """Of the virtual sensor."""
+    accounted_for: Array
+    """1 for a reading that is known to be wrong, or may be a lone spike."""
     score: Array
-    """The largest level relative to its limit."""
+    """The largest level relative to its limit; above 1 while a fault is acted on."""
     extrapolation: Array
     """Above 1 where several signals are together beyond their usual range."""
 
 
 def new_published(rows: int, signals: int) -> Published:
-    return Published(*np.empty((4, rows, signals)), *np.empty((2, rows)))
+    return Published(*np.empty((5, rows, signals)), *np.empty((2, rows)))
 
 
 @kernel
@@ -167,12 +169,17 @@ def _publish(state: State, j: int, row: int, out: Published) -> None:
         reach = state.levels.limit[0, j] * deviation / state.levels.deviation[0, j]
         if abs(value - virtual) > reach:  # the correction fails in this row
             value, quality, uncertainty = virtual, ESTIMATED, deviation
-    value = min(max(value, limits["floor"]), limits["ceiling"])
+    value = max(value, min(limits["floor"], sensor["lowest"]))
+    value = min(value, max(limits["ceiling"], sensor["highest"]))
+    plausible = beyond_range(sensor, sensor["reading"]) <= plausible_reach(sensor, limits["zero"])
+    on_trial = 0 <= sensor["wild_at"] < state.status[0]["now"]
+    out.accounted_for[row, j] = quality != GOOD and not (on_trial and plausible)
+    if sensor["corrected"] or (sensor["withheld"] and sensor["wild_at"] < 0):
+        out.score[row] = max(out.score[row], 1.01)
     if uncertainty > ESTIMABLE or (sensor["doubtful"] and not math.isnan(sensor["reading"])):
         quality = BAD
         # An estimate that nothing vouches for is no better than a plausible reading.
-        if beyond_range(sensor, sensor["reading"]) <= plausible_reach(sensor, limits["zero"]):
-            value = math.nan
+        value = math.nan if plausible else value
     out.value[row, j], out.quality[row, j] = math.nan if quality == GOOD else value, quality
 
 

@@ -52,7 +52,9 @@ class Sensor(NamedTuple):
     @property
     def unfamiliarity(self) -> float:
         """Of the other signals in the present row: above 1 widens the virtual sensor."""
-        return float(self.state.predictions.leverage[self.j] / self.state.limits[self.j]["leverage"])
+        return float(
+            self.state.predictions.leverage[self.j] / self.state.limits[self.j]["leverage"]
+        )
 
     @property
     def scores(self) -> Array:
@@ -65,7 +67,9 @@ class Sensor(NamedTuple):
         lost = self.state.predictions.expected_variance[self.j]
         lost = max(lost - self.state.limits[self.j]["expected_variance"], 0.0)
         usual = tuning.WILD * self.thresholds.rare_jump[self.j]
-        return max(math.sqrt(usual**2 + (tuning.WILD * tuning.USUAL_PEAK) ** 2 * lost), self.tolerance)
+        return max(
+            math.sqrt(usual**2 + (tuning.WILD * tuning.USUAL_PEAK) ** 2 * lost), self.tolerance
+        )
 
     def beyond_range(self, value: float) -> float:
         return float(interpreted(scan.beyond_range)(self.record, value))

@@ -1,6 +1,7 @@
 """Decides which sensor is at fault, and what to publish for it."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,34 +29,35 @@ class Diagnosed(NamedTuple):
     """In the signals' own units."""
     findings: list[Finding]
     spikes: list[Spike]
+    changes: list[int]
+    """The rows after which a sensor's past is known to have been wrong."""
 
 
 class SensorDiagnosis:
-    """`bounds` has the lowest and the highest value that each signal can truly have."""
+    """For one group of signals. Without `adapt`, it learns nothing after the fit."""
 
-    def __init__(self, baseline: Baseline, bounds: Array, *, adapt: bool = True) -> None:
-        self.baseline, self._adapts = baseline, adapt
+    def __init__(self, baseline: Baseline, *, adapt: bool = True) -> None:
+        self.baseline = self._as_fitted = baseline
+        self._adapts = adapt
         self._state, self._learned = state.new_state(baseline), Adaptation(baseline)
         self._faults: dict[int, SensorFault] = {}
         self._jumps: list[list[Jump]] = [[] for _ in baseline.names]
         self._unexplained_steps = np.zeros(len(baseline.names))
         self._findings: list[Finding] = []
         self._spikes: list[Spike] = []
+        self._changes: list[int] = []
         self._row = 0
         """Of the block, at which findings are reported."""
-        limits = self._state.limits
-        longest = np.maximum(tuning.FROZEN_VALUES, tuning.FROZEN_MARGIN * baseline.longest_run)
-        limits["run"] = np.where(baseline.sensor, longest, np.inf)
-        limits["floor"], limits["ceiling"] = (bounds - baseline.centre) / baseline.scale
-        self._apply_learning()
+        self.allow_for_rounding(np.zeros(len(baseline.names)))
 
     @property
-    def faulty(self) -> list[int]:
-        """The sensors whose readings are not to be judged again by other detectors."""
-        return [j for j, fault in self._faults.items() if fault.acted_on]
+    def recalibration(self) -> Array:
+        """By how much each sound sensor has come to read higher than at the fit."""
+        return self._learned.recalibration * self.baseline.scale
 
     def process(self, values: Array) -> Diagnosed:
         centre, scale, status = self.baseline.centre, self.baseline.scale, self._state.status[0]
+        self._changes = []
         z, out, row = floats((values - centre) / scale), new_published(*values.shape), 0
         while row < len(z):
             row, reason = scan(self._state, z, row, out)
@@ -73,8 +75,21 @@ class SensorDiagnosis:
             standardised *= scale
             standardised += centre
         out.deviation[:] *= scale
-        spikes, self._spikes = self._spikes, []
-        return Diagnosed(out, self._take_findings(), spikes)
+        spikes, changes, self._spikes = self._spikes, self._changes, []
+        return Diagnosed(out, self._take_findings(), spikes, changes)
+
+    def allow_for_rounding(self, grid: Array) -> None:
+        """For readings that have fewer decimals than the healthy record had."""
+        fitted, step = self._as_fitted, grid / self.baseline.scale
+        hides_moves = step**2 > 0.1 * (1 - fitted.predictable)
+        self.baseline = replace(
+            fitted,
+            tolerance=np.maximum(fitted.tolerance, 1.5 * step),
+            longest_run=np.where(hides_moves, np.inf, fitted.longest_run),
+        )
+        longest = np.maximum(tuning.FROZEN_VALUES, tuning.FROZEN_MARGIN * self.baseline.longest_run)
+        self._state.limits["run"] = np.where(fitted.sensor, longest, np.inf)
+        self._apply_learning()
 
     def skip(self, slots: int) -> None:
         """A drift may have gone on through a gap, or been repaired: it is looked at soon after."""
@@ -162,8 +177,7 @@ class SensorDiagnosis:
     def _apply_learning(self) -> None:
         state.set_model(self._state, *self._learned.model)
         self._state.levels.deviation[:] = self._learned.deviation
-        expected_variance = self._state.limits["expected_variance"]
-        self._thresholds = thresholds_of(self.baseline, self._learned, expected_variance)
+        self._thresholds = thresholds_of(self.baseline, self._learned)
         for j in range(len(self._jumps)):
             self._set_limits(j)
 
@@ -204,6 +218,7 @@ class SensorDiagnosis:
         jump = jumps.measure_jump(sensor, alone, known, float(self._unexplained_steps[j]))
         record = sensor.record
         record["inspected"], record["withheld"] = True, jump.withheld
+        record["wild_at"] = self._now if jump.withheld else -1
         # Several signals that jump together may be right, so none is replaced by an estimate.
         record["doubtful"] = jump.withheld and not (jump.isolated or fault)
         record["review_at"] = min(record["review_at"], jump.review_at)
@@ -215,6 +230,7 @@ class SensorDiagnosis:
     def _release(self, j: int, jump: Jump) -> None:
         record = self._state.sensors[j]
         jump.withheld = record["withheld"] = record["doubtful"] = False
+        record["wild_at"] = -1
 
     def _close_trials(self, j: int) -> None:
         if self._jumps[j] and self._jumps[j][-1].withheld:
@@ -237,7 +253,9 @@ class SensorDiagnosis:
         scores = np.max(np.abs(levels.mean[1:]) / levels.limit[1:], axis=0)
         still = sensors["band_values"] >= limits["run"]
         still |= sensors["same_values"] == tuning.FROZEN_VALUES
-        odd = ((scores > 1) | still) & (sensors["quiet_until"] < now) & ~np.isnan(sensors["reading"])
+        odd = (
+            ((scores > 1) | still) & (sensors["quiet_until"] < now) & ~np.isnan(sensors["reading"])
+        )
         for j in sorted(np.flatnonzero(odd).tolist(), key=lambda j: -scores[j]):
             self._review_odd_sensor(j)
         if status["novelty"] < 1 if status["novel"] else status["novelty"] > tuning.UNFAMILIAR:
@@ -329,7 +347,9 @@ class SensorDiagnosis:
                 return
         for k in undecided:
             self._end(k)
-        self._name(j, "", find_onset(sensor)).rivals = [k for k in rivals if self.baseline.sensor[k]]
+        self._name(j, "", find_onset(sensor)).rivals = [
+            k for k in rivals if self.baseline.sensor[k]
+        ]
 
     def _rare_jumps(self, j: int) -> list[Jump]:
         return [x for x in self._jumps[j] if x.isolated and x.evidence > tuning.JUMP_EVIDENCE]
@@ -394,6 +414,7 @@ class SensorDiagnosis:
 
     def _clear_others(self, j: int, since: float) -> None:
         """Their virtual sensors have been misled by this one."""
+        self._changes.append(self._row)
         levels = self._state.levels
         levels.mean[:] = levels.plain[:] = 0.0
         for k, rings in enumerate(self._state.history):
@@ -404,13 +425,14 @@ class SensorDiagnosis:
         sensor, fault = self._sensor(j), self._faults.pop(j)
         repaired = fault.acted_on or any(jump.undoes for jump in self._jumps[j])
         self._correct(sensor, None, 0)
-        self._jumps[j] = []
+        self._close_trials(j)
         record = sensor.record
         record["withheld"], record["doubtful"], record["review_at"] = False, False, state.NEVER
         if repaired or fault.wild:
             self._forget_past(j)
             self._state.levels.plain[:] = self._state.levels.mean
             self._state.history[j] = 0.0
+            self._changes.append(self._row)
         self._set_limits(j)
         if fault.reported:
             name = self.baseline.names[j]

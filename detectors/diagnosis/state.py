@@ -18,7 +18,7 @@ from detectors.diagnosis.virtual import (
     new_regression,
     own_blocks,
 )
-from detectors.health.freeze import FREEZE
+from detectors.health.freeze import FREEZE, STORED_FREEZE
 from detectors.kernel import Array, Record, record
 from detectors.stored import Fields
 
@@ -34,6 +34,7 @@ _NEW_SENSOR = record(
     anchor=0,
     withheld=False,  # the reading is used for nothing
     doubtful=False,  # it is published as it is, and as bad
+    wild_at=-1,  # the first row of a jump that is withheld
     suspect=False,  # it has a fault or a jump on trial, and does not widen the range
     inspected=False,  # its jump in the present row has been dealt with
     review_at=NEVER,
@@ -48,7 +49,6 @@ _NEW_SENSOR = record(
 )
 
 _NEW_LIMITS = record(
-    sensor=False,
     jump=math.inf,
     run=math.inf,
     resolution=0.0,
@@ -111,7 +111,7 @@ def new_state(baseline: Baseline) -> State:
     sensors, limits = np.repeat(_NEW_SENSOR, m), np.repeat(_NEW_LIMITS, m)
     sensors["lowest"], sensors["highest"] = baseline.lowest, baseline.highest
     limits["zero"], limits["resolution"] = baseline.zero, baseline.resolution
-    limits["sensor"] = baseline.sensor
+    limits["floor"], limits["ceiling"] = baseline.floor, baseline.ceiling
     limits["leverage"] = tuning.FAMILIAR * max(baseline.leverage, 1.0)
     levels = Levels(
         *np.zeros((2, SPANS, m)),
@@ -150,6 +150,7 @@ STORED: Fields = {
     "correction_row": "sensors.anchor",
     "withheld": "sensors.withheld",
     "doubtful": "sensors.doubtful",
+    "wild_row": "sensors.wild_at",
     "suspect": "sensors.suspect",
     "review_row": "sensors.review_at",
     "quiet_until": "sensors.quiet_until",
@@ -159,12 +160,7 @@ STORED: Fields = {
     "highest": "sensors.highest",
     "unfamiliarity": "sensors.unfamiliarity",
     "virtual_at_run_start": "sensors.frozen_virtual",
-    "run_low": "sensors.band_low",
-    "run_high": "sensors.band_high",
-    "run_values": "sensors.band_values",
-    "run_start": "sensors.band_since",
-    "repeated_value": "sensors.same_value",
-    "repeats": "sensors.same_values",
+    **{name: f"sensors.{field}" for name, field in STORED_FREEZE.items()},
     "jump_limit": "limits.jump",
     "features": "features.values",
     "measured_share": "features.measured_share",

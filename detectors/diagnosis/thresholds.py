@@ -27,7 +27,8 @@ class Thresholds(NamedTuple):
     """They also know its level well enough to find a drift."""
 
 
-def thresholds_of(baseline: Baseline, learned: Adaptation, expected_variance: Array) -> Thresholds:
+def thresholds_of(baseline: Baseline, learned: Adaptation) -> Thresholds:
+    expected_variance = 1 / np.diag(np.linalg.inv(learned.model.covariance))[: len(baseline.names)]
     deviation = learned.deviation
     robust = np.maximum(deviation, learned.peak / tuning.USUAL_PEAK)
     significant = tuning.SIGNIFICANT * np.array(tuning.TRANSIENT_MARGIN)[:, None] * robust
@@ -44,3 +45,19 @@ def thresholds_of(baseline: Baseline, learned: Adaptation, expected_variance: Ar
         explained=explained,
         vouched=baseline.sensor & explained & precise,
     )
+
+
+def smallest_step(baseline: Baseline, thresholds: Thresholds, j: int) -> float:
+    """That names sensor j, by its jump and the level that follows, nine times in ten."""
+    noise = tuning.NINETY_PERCENT * baseline.deviation[-1, j]
+    sizes = thresholds.rare_jump[j] * np.geomspace(1, 1e6, 400)
+    by_jump = np.minimum(jump_evidence(sizes / sizes[0]), tuning.MOST_JUMP_EVIDENCE)
+    by_level = sizes * (sizes - 2 * noise) / thresholds.significant[1:, j].min() ** 2
+    enough = sizes[np.argmax(by_jump + tuning.SIGNIFICANT**2 * (by_level - 1) > 0)]
+    without_jump = thresholds.level[1:, j].min() if thresholds.vouched[j] else np.inf
+    return float(min(max(enough, baseline.tolerance[j] + noise), without_jump + noise))
+
+
+def jump_evidence(ratio: Array | float) -> Array:
+    """For a jump of so many times a rare healthy one."""
+    return np.asarray(tuning.JUMP_EVIDENCE + 2 * tuning.JUMP_TAIL * np.log(np.maximum(ratio, 1e-3)))

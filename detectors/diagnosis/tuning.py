@@ -38,6 +38,9 @@ PRECISE_TOLERANCE = 10.0
 HEALTHY_STEPS = 3.0
 """A signal that made a lasting step in its record may be off by this many times that step."""
 
+NINETY_PERCENT = 1.2816
+"""Deviations that an error must be beyond a limit to be found nine times in ten."""
+
 # Jumps.
 
 JUMP_EVIDENCE = 3.0

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.contract import Finding, Snapshot, Spike
+from detectors.health.freeze import FREEZE, STORED_FREEZE
 from detectors.health.screen import ABSURD, FINE, OUT_OF_RANGE, SILENT, STUCK, screen
 from detectors.kernel import Array, direct, floats, record
+from detectors.stored import Fields, load_fields, save_fields
 
 _KINDS = {STUCK: "stuck", OUT_OF_RANGE: "out_of_range", SILENT: "silent"}
 _LARGEST = math.nextafter(ABSURD, 0)
@@ -39,7 +41,36 @@ _NEW_SIGNAL = record(
     coarse=False,
     withheld=0.0,
     spike=0.0,
+    now=0,
+    run_since=0,
+    **FREEZE,
 )
+_STORED: Fields = {
+    "condition": "condition",
+    "reading": "reading",
+    "last": "last",
+    "lowest": "lowest",
+    "slots": "slots",
+    "presence": "presence",
+    "reports": "reports",
+    "away": "away",
+    "longest_away": "longest_away",
+    "in_range": "in_range",
+    "run": "run",
+    "longest_run": "longest_run",
+    "repeats": "repeats",
+    "moves": "moves",
+    "usual_step": "usual_step",
+    "largest_step": "largest_step",
+    "smallest_step": "smallest_step",
+    "on_lattice": "on_lattice",
+    "multiples": "multiples",
+    "resolution": "resolution",
+    "withheld": "withheld",
+    "row": "now",
+    "repeats_start": "run_since",
+    **STORED_FREEZE,
+}
 
 
 @dataclass(frozen=True)
@@ -99,11 +130,17 @@ class HealthDetector:
                 self._collect(row - 1, out)
         return out
 
+    def skip(self, slots: int) -> None:
+        self._signals["now"] = np.minimum(self._signals["now"] + slots, 2**60)
+
     def snapshot(self) -> Snapshot:
-        return {"signals": self._signals.copy()}
+        return save_fields(self._signals, _STORED)
 
     def restore(self, snapshot: Snapshot) -> None:
-        np.copyto(self._signals, snapshot["signals"])
+        if (old := snapshot.get("signals")) is not None:  # format 1 stored the record itself
+            carried = {name: old[name] for name in old.dtype.names}
+            snapshot = self.snapshot() | carried | {"repeats_start": -1 - old["run"]}
+        load_fields(self._signals, _STORED, snapshot)
 
     def _collect(self, row: int, out: Screened) -> None:
         for name, signal in zip(self._names, self._signals, strict=True):
@@ -133,6 +170,7 @@ def _finding(row: int, name: str, signal: np.void) -> Finding:
     condition = int(signal["condition"])
     if condition == FINE:
         return Finding(row, "", name, active=False, key=name)
-    lag = {STUCK: signal["run"], OUT_OF_RANGE: 0, SILENT: signal["away"] - 1}[condition]
+    frozen_for = signal["now"] - 1 - signal["run_since"]
+    lag = {STUCK: frozen_for, OUT_OF_RANGE: 0, SILENT: signal["away"] - 1}[condition]
     size = {} if condition == SILENT else {name: float(signal["reading"])}
     return Finding(row, _KINDS[condition], name, key=name, lag=int(lag), size=size, signals=(name,))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from detectors.health.freeze import follow_freeze
 from detectors.kernel import Array, Record, kernel, step
 
 GOOD, COMPENSATED, ESTIMATED, BAD = 0.0, 1.0, 2.0, 3.0
@@ -39,6 +40,7 @@ def screen(
                 clean[row, i], quality[row, i] = _present(rule, signal, value)
             else:
                 clean[row, i], quality[row, i] = _absent(rule, signal, has_data)
+            signal["now"] += 1
             signal["news"] = signal["condition"] != before
             news |= signal["news"] or signal["spike"] != 0 or signal["coarse"]
         row += 1
@@ -86,10 +88,15 @@ def _present(rule: Any, signal: Any, value: float) -> tuple[float, float]:
             signal["condition"] = FINE
 
     change = 0.0 if math.isnan(signal["last"]) else abs(value - signal["last"])
+    if math.isnan(signal["last"]):
+        signal["run_since"] = signal["now"]
     if _is_wild(rule, signal, value, change):
         return math.nan, ESTIMATED
     if change > 0:
         _note_rounding(rule, signal, change)
+    follow_freeze(signal, value, signal["smallest_step"], signal["now"])
+    flickers = signal["band_values"] > 2 and _is_lively(signal)
+    if change > 0 and not flickers:
         _moved(signal, change)
     elif not math.isnan(signal["last"]):
         _repeated(rule, signal, value)
@@ -121,7 +128,7 @@ def _moved(signal: Any, change: float) -> None:
         signal["repeats"] += signal["run"]
         signal["longest_run"] = max(signal["longest_run"], signal["run"])
         signal["lowest"] = min(signal["lowest"], signal["last"])
-    signal["run"] = 0
+    signal["run"], signal["run_since"] = 0, signal["now"]
     signal["moves"] += 1
     signal["largest_step"] = max(change, 0.999 * signal["largest_step"])
     # One long fall, as to a dead transmitter's zero, is not how the signal usually moves.
@@ -149,17 +156,22 @@ def _note_rounding(rule: Any, signal: Any, change: float) -> None:
 
 
 @step
+def _is_lively(signal: Any) -> bool:
+    """Only a signal whose noise is well above its rounding has to keep moving."""
+    lively: bool = signal["moves"] >= max(_ENOUGH_HISTORY, 2 * signal["repeats"])
+    return lively and signal["usual_step"] > 3 * signal["smallest_step"]
+
+
+@step
 def _repeated(rule: Any, signal: Any, value: float) -> None:
     signal["run"] += 1
     if rule["stuck_after"] > 0:
         stuck = signal["run"] >= rule["stuck_after"]
     else:
-        # Only a signal whose noise is well above its rounding has to keep moving. And one that
-        # is known to come down to zero may rest there, as a flow does.
-        lively = signal["moves"] >= max(_ENOUGH_HISTORY, 2 * signal["repeats"])
-        lively &= signal["usual_step"] > 3 * signal["smallest_step"]
+        # A signal that is known to come down to zero may rest there, as a flow does.
         comes_down = 0 <= signal["lowest"] <= 3 * signal["usual_step"] or rule["minimum"] == 0
-        at_rest = value == 0 and comes_down
-        stuck = lively and not at_rest and signal["run"] >= max(12, 5 * signal["longest_run"])
+        at_rest = signal["band_low"] <= 0 <= signal["band_high"] and comes_down
+        too_long = signal["run"] >= max(12, 5 * signal["longest_run"])
+        stuck = _is_lively(signal) and too_long and not at_rest
     if stuck and signal["condition"] == FINE:
         signal["condition"], signal["reading"] = STUCK, value

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.health.freeze import FREEZE, follow_freeze
-from detectors.kernel import Array, Record, floats, kernel, record
+from detectors.health.freeze import resolution
+from detectors.kernel import Array, floats, kernel
 
 FEWEST_SWINGS = 10
 """With fewer independent values than this, a record does not show a signal's usual level."""
@@ -26,12 +26,6 @@ def independent_values(x: Array) -> float:
         return float(len(x))
     time = 2 * covariance[: np.argmax(covariance < 0)].sum() / covariance[0] - 1
     return len(x) / max(float(time), 1.0)
-
-
-def resolution(x: Array) -> float:
-    """The smallest difference between two of the values."""
-    gaps = np.diff(np.unique(x[~np.isnan(x)]))
-    return float(gaps.min()) if len(gaps) else 0.0
 
 
 def rounded_to(x: Array) -> float | None:
@@ -117,27 +111,14 @@ def _subtract_baselines(values: Array, follow: Array) -> None:
 
 
 def is_command(x: Array) -> bool:
-    """Whether a signal is set, not measured: it has few levels, holds, or rests at both ends."""
+    """Whether a signal is set, not measured: it rests at both ends, or holds and then leaps."""
     x = x[~np.isnan(x)]
-    held = np.r_[False, x[1:] == x[:-1]]
-    if len(np.unique(x)) <= 3:
-        return True
+    changes, levels = np.abs(np.diff(x)), len(np.unique(x))
+    held = np.r_[False, changes == 0]
     low, high = (np.mean(held & (x == end)) for end in (x.min(), x.max()))
-    at_both_ends = min(low, high) > 0.001 and low + high > 0.1
-    return bool(at_both_ends or (held.mean() > 0.9 and rounded_to(x) is None))
-
-
-def longest_run(x: Array) -> int:
-    """Of values within one rounding step, but not at an end of the range, where signals rest."""
-    x, step = x[~np.isnan(x)], resolution(x)
-    inside = (x > x.min() + 1.5 * step) & (x < x.max() - 1.5 * step)
-    return int(_longest_run(floats(x), inside, step, record(**FREEZE)))
-
-
-@kernel
-def _longest_run(x: Array, counted: NDArray[np.bool_], step: float, runs: Record) -> int:
-    longest = 0
-    for k in range(len(x)):
-        follow_freeze(runs[0], x[k], step, k)
-        longest = max(longest, runs[0]["band_values"] * counted[k])
-    return longest
+    if levels <= 3 or (min(low, high) > 0.001 and low + high > 0.1):
+        return True
+    # A rounded or deadbanded measurement holds too, but mostly moves by its smallest step.
+    moves = changes[changes > 0]
+    creeps = np.mean(moves < 1.5 * moves.min()) >= 0.25 and levels > 8
+    return bool(held.mean() > 0.9 and not creeps)

@@ -6,18 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.diagnosis.calibration import fit_baselines
+from detectors.health.freeze import resolution
 from detectors.identification import columns
 from detectors.identification.arx import Arx, cross_fit, folds
 from detectors.identification.limits import Calibration, calibrate
 from detectors.identification.missing import completed, joined, usable_rows
 from detectors.identification.relations import Relation, find_relations
 from detectors.kernel import Array, floats
-from detectors.residual import Learned, Normal
-from detectors.residual.biases import SHARP
+from detectors.residual import SPANS, Learned, Normal
 from detectors.residual.predictor import Residuals, predict
-from detectors.residual.steps import WINDOW, ratios_at_spans
 
-NO_BIAS = 1e30
 SLOW = 0.3
 """A signal is slow if it comes in at most this share of the rows of the busiest."""
 
@@ -37,10 +36,12 @@ def learn(
     interval: float,
     rate: float | None = None,
     deadband: float = 0.2,
+    commands: Sequence[str] = (),
 ) -> Outcome:
     """Learn from columns that all vary, of which the first `inputs` are inputs.
 
     False alarms come once in `interval` samples or, if `rate` is given, in that share of them.
+    `commands` are judged but never corrected, as are the columns that look like commands.
     """
     values = joined(records)
     centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
@@ -55,22 +56,38 @@ def learn(
     # which then follows a bias.
     came = (~np.isnan(values)).sum(axis=0)
     heeded = floats((came > SLOW * came.max()) | trends.any(axis=1))
-    fit = cross_fit(completed(z / scale, weights, heeded), weights, trends, heeded)
+    filled = completed(z / scale, weights, heeded)
+    fit = cross_fit(filled, weights, trends, heeded)
 
     def normal(arx: Arx) -> Normal:
         return Normal(centre, scale, follow, floats(arx.effects), floats(arx.noise), inputs)
 
-    residuals, steps = _held_out(values, [normal(part) for part in fit.parts])
-    calibration = calibrate(
-        residuals, steps, follow > 0, interval=interval, rate=rate, deadband=deadband
+    residuals = _held_out(values, [normal(part) for part in fit.parts])
+    calibration = calibrate(residuals, follow > 0, interval=interval, rate=rate, deadband=deadband)
+    steps = np.array([resolution(column) for column in values.T])
+    if follow.any():
+        filled = completed((values - centre) / spread, weights, heeded)
+    sensor = np.array([_is_sensor(x) for x in values.T]) & ~np.isin(names, commands)
+    sensor[:inputs] = False
+    filled = centre + filled * np.where(follow.any(), spread, scale)
+    baselines = fit_baselines(values, filled, weights, names, sensor)
+    tolerances = {
+        n: x for b in baselines for n, x in zip(b.names, b.tolerance * b.scale, strict=True)
+    }
+    learned = Learned(
+        list(names),
+        normal(fit.whole),
+        calibration.limits,
+        steps,
+        least_bias=floats([tolerances[name] for name in names]),
+        baselines=baselines,
+        interval=calibration.interval,
     )
-    resolution = np.array([columns.resolution(column) for column in values.T])
-    # Only its return would ever end a bias on a drifting signal, so small steps are let pass.
-    passed = np.where(follow > 0, np.minimum(1.6 * spread, SHARP * scale), 0.0)
-    least = np.maximum(passed, 1.5 * np.minimum(resolution, spread))
-    least[[columns.counts(column) for column in values.T]] = NO_BIAS  # a step is a reset
-    learned = Learned(list(names), normal(fit.whole), calibration.limits, resolution, least)
     return Outcome(learned, calibration, relations, drifting)
+
+
+def _is_sensor(column: Array) -> bool:
+    return not columns.is_command(column) and not columns.counts(column)  # whose step is a reset
 
 
 def _follow(standard: Array, inputs: int) -> Array:
@@ -97,12 +114,11 @@ def _common_trends(relations: list[Relation], drifting: NDArray[np.bool_], sprea
     return moves[:, np.count_nonzero(moves, axis=0) > 1]
 
 
-def _held_out(values: Array, parts: list[Normal]) -> tuple[Residuals, list[Array]]:
-    """Residuals and step ratios of each fold, by the predictor that has not seen it."""
+def _held_out(values: Array, parts: list[Normal]) -> Residuals:
+    """The residuals of each fold, by the predictor that has not seen it."""
     pieces = []
     for normal, stretch in zip(parts, folds(len(values)), strict=True):
-        run_in = min(stretch.start, 2 * WINDOW)
+        run_in = min(stretch.start, 2 * SPANS[-1])
         residuals = predict(normal, values[stretch.start - run_in : stretch.stop])
-        pieces.append([x[run_in:] for x in (*residuals, *ratios_at_spans(normal, residuals))])
-    white, weighted, own, *steps = (np.vstack(piece) for piece in zip(*pieces, strict=True))
-    return Residuals(white, weighted, own), steps
+        pieces.append([x[run_in:] for x in residuals])
+    return Residuals(*(np.vstack(piece) for piece in zip(*pieces, strict=True)))

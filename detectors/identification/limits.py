@@ -25,8 +25,6 @@ DRIFT_MARGIN = 10.0
 one that has not shown its usual level has not shown its usual noise either."""
 SHORT = 200
 """A record with fewer rows cannot even show whether its signals drift."""
-FIRM_STEP = 50.0
-"""No bias is named before its size is known to a seventh, however many alarms are allowed."""
 
 
 class Calibration(NamedTuple):
@@ -44,27 +42,26 @@ class Tails(NamedTuple):
     support: Array
     """…and of the estimate of its mean."""
 
-    def quantile(self, rarity: float) -> Array:
-        """What is exceeded with probability exp(−rarity)."""
+    def quantile(self, surprisal: float) -> Array:
+        """What is exceeded with probability exp(−surprisal)."""
         from scipy.special import betaincinv
 
-        x = np.maximum(betaincinv(self.support / 2, self.shape / 2, np.exp(-rarity)), 1e-30)
+        x = np.maximum(betaincinv(self.support / 2, self.shape / 2, np.exp(-surprisal)), 1e-30)
         return np.asarray(self.mean * self.support / self.shape * (1 - x) / x)
 
 
 def calibrate(
     residuals: Residuals,
-    steps: list[Array],
     drifting: NDArray[np.bool_],
     *,
     interval: float,
     rate: float | None = None,
     deadband: float = 0.2,
 ) -> Calibration:
-    """`steps` are the step ratios of each span. `rate`, a share of rows, overrides `interval`."""
+    """`rate`, a share of rows, overrides `interval`."""
     came = ~np.isnan(residuals.own).all(axis=1)
     rows, edges = int(came.sum()), np.linspace(0, len(residuals.own), PARTS + 1).astype(int)
-    sums = _sums(residuals, steps, edges)
+    sums = _sums(residuals, edges)
     total = sums.sum(axis=0)
     outputs = int((~np.isnan(residuals.own)).any(axis=0).sum())
     # Limits fitted to a stretch would flatter it, so each is judged by those of the others.
@@ -75,31 +72,33 @@ def calibrate(
 
     whole = _tails(total, outputs)
 
-    def alarms(rarity: float) -> NDArray[np.bool_]:
-        marks = [in_alarm(_limits(t, rarity), part, deadband) for t, part in trials]
-        marked = np.concatenate(marks), in_alarm(_limits(whole, rarity), residuals, deadband)
+    def alarms(surprisal: float) -> NDArray[np.bool_]:
+        marks = [in_alarm(_limits(t, surprisal), part, deadband) for t, part in trials]
+        marked = np.concatenate(marks), in_alarm(_limits(whole, surprisal), residuals, deadband)
         return max(marked, key=np.count_nonzero)
 
     if rate is not None:
-        often = alarms(_search(lambda rarity: alarms(rarity)[came].mean() > max(rate, 0.01)))
+        often = alarms(_search(lambda surprisal: alarms(surprisal)[came].mean() > max(rate, 0.01)))
         interval = max(often.sum(), 5) / max(_count(often), 1) / rate
     wanted = rows / interval
-    rarity = 0.0 if rate is None else _search(lambda rarity: alarms(rarity)[came].mean() > rate)
+    surprisal = (
+        0.0 if rate is None else _search(lambda surprisal: alarms(surprisal)[came].mean() > rate)
+    )
     if rate is None or wanted < 1:
         counted = max(wanted, min(FEWEST_ALARMS, rows / 50))
-        seen = _search(lambda rarity: _burden(alarms(rarity)) > counted)
-        rarity = max(rarity, seen + np.log(counted / wanted))
+        seen = _search(lambda surprisal: _burden(alarms(surprisal)) > counted)
+        surprisal = max(surprisal, seen + np.log(counted / wanted))
     # Plants have rare events that no fitted tail hints at, so extrapolation gets a margin.
     beyond = max(1 / wanted, 1.0)
-    limits = _limits(whole, rarity).rarer(beyond)
+    limits = _limits(whole, surprisal).rarer(beyond)
     limits = limits.widened(np.where([drifting], min(beyond**0.4, DRIFT_MARGIN), 1.0))
     limits = limits.widened(np.full((1, 1), min(max(SHORT / rows, 1.0) ** 2, beyond, DRIFT_MARGIN)))
     share = float(in_alarm(limits, residuals, deadband)[came].mean())
     return Calibration(limits, interval, share)
 
 
-def _sums(residuals: Residuals, steps: list[Array], edges: NDArray[np.int_]) -> Array:
-    """Parts × (count, sum, sum of squares) × spans × (energy, spreads, shifts, steps)."""
+def _sums(residuals: Residuals, edges: NDArray[np.int_]) -> Array:
+    """Parts × (count, sum, sum of squares) × spans × (energy, spreads, shifts)."""
     own = residuals.own
     m, missing = own.shape[1], np.isnan(own)
     count = (~missing).sum(axis=1)
@@ -108,11 +107,11 @@ def _sums(residuals: Residuals, steps: list[Array], edges: NDArray[np.int_]) -> 
     series = np.column_stack([energy - 1, own**2 - 1, own])
     series = np.vstack([np.zeros(2 * m + 1), series])  # the averages start from 0
     sums = []
-    for span, step in zip(SPANS, steps, strict=True):
+    for span in SPANS:
         behind = deviations(series, np.full(2 * m + 1, 1 / span))
         average = (series - behind * (1 - 1 / span))[1:]
         mean_squares, means = average[:, : m + 1] + 1, average[:, m + 1 :]
-        statistics = np.hstack([mean_squares, means**2, np.where(missing, np.nan, step)])
+        statistics = np.hstack([mean_squares, means**2])
         came = ~np.isnan(statistics)
         statistics[~came] = 0.0
         powers = (came.astype(float), statistics, statistics**2)
@@ -124,27 +123,27 @@ def _tails(sums: Array, outputs: int) -> Tails:
     count = np.maximum(sums[0], 1.0)
     mean = sums[1] / count
     variance = np.maximum(sums[2] / count - mean**2, 1e-30)
-    m, span = mean.shape[1] // 3, np.array(SPANS)[:, None]
+    m, span = mean.shape[1] // 2, np.array(SPANS)[:, None]
     averaged, ones = 2.0 * span - 1, np.ones((len(SPANS), m))
     # No statistic is trusted to do much better than it would on white Gaussian residuals.
-    white_mean = np.hstack([ones[:, :1], ones, ones / averaged / 2, ones / 2])
-    white_shape = np.hstack([averaged * outputs, averaged * ones, ones, ones])
+    white_mean = np.hstack([ones[:, :1], ones, ones / averaged / 2])
+    white_shape = np.hstack([averaged * outputs, averaged * ones, ones])
     mean = np.maximum(mean, white_mean)
     shape = np.minimum(2 * mean**2 / variance, white_shape)
-    # A step's span is in rows, not in values: a slow signal has had as many spans as any other.
-    count[:, -m:] = count[:, :1]
     return Tails(mean, shape, np.maximum(count / span * np.maximum(shape / 2, 1), 3.0))
 
 
-def _limits(tails: Tails, rarity: float) -> Limits:
-    quantiles = tails.quantile(rarity)
-    m = quantiles.shape[1] // 3
-    energy, spread, shift, step = np.split(np.minimum(quantiles, NEVER), [1, m + 1, 2 * m + 1], 1)
+def _limits(tails: Tails, surprisal: float) -> Limits:
+    quantiles = tails.quantile(surprisal)
+    m = quantiles.shape[1] // 2
+    energy, spread, shift = np.split(np.minimum(quantiles, NEVER), [1, m + 1], 1)
     shift = np.maximum(shift, 1e-3)
     shift[0] = NEVER  # for one sample, the spread says it all
-    wander = np.maximum(tails.mean[-1, m + 1 : 2 * m + 1] * (2 * SPANS[-1] - 1), 1.0)
-    step = np.maximum(step, FIRM_STEP)
-    return Limits(np.maximum(energy, 1.05), np.maximum(spread, 1.05), shift, step, wander)
+    long_run_variance = np.maximum(tails.mean[-1, m + 1 : 2 * m + 1] * (2 * SPANS[-1] - 1), 1.0)
+    step = np.full_like(shift, NEVER)
+    return Limits(
+        np.maximum(energy, 1.05), np.maximum(spread, 1.05), shift, step, long_run_variance
+    )
 
 
 def _count(alarms: NDArray[np.bool_]) -> int:

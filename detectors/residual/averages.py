@@ -94,6 +94,18 @@ def condition_step(latches: Record, calm: Record, score: float) -> bool:
     return latch_step(latches, score)
 
 
+@kernel
+def score_rows(
+    averages: Averages, latch: Record, calm: Record, residuals: Residuals, start: int, score: Array
+) -> int:
+    """Score the rows from `start` on, up to news of the condition. Returns the first not done."""
+    for row in range(start, len(score)):
+        score[row] = average_row(averages, residuals, row)
+        if condition_step(latch, calm, score[row]):
+            return row + 1
+    return len(score)
+
+
 def in_alarm(limits: Limits, residuals: Residuals, deadband: float) -> NDArray[np.bool_]:
     """The rows at which these limits would hold an alarm."""
     active = np.zeros(len(residuals.own), dtype=np.bool_)

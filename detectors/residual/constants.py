@@ -13,15 +13,17 @@ TOLERANCE = 0.01
 
 
 class Constants:
-    def __init__(self, usual: Mapping[str, float]) -> None:
+    def __init__(self, usual: Mapping[str, float], tolerances: Mapping[str, float]) -> None:
         self.names = list(usual)
         self.usual = np.array(list(usual.values()))
+        default = {name: TOLERANCE * abs(value) + 1e-9 for name, value in usual.items()}
+        self.tolerance = np.array([tolerances.get(name, default[name]) for name in usual])
         self.calm = np.full(len(usual), HOLD)
         """How many usual values in a row each has had, up to HOLD."""
 
     def judge(self, values: Array, report: Report) -> None:
         """Add to the report a condition for each signal, until it has been back for a while."""
-        away = np.abs(values - self.usual) > TOLERANCE * np.abs(self.usual) + 1e-9
+        away = np.abs(values - self.usual) > self.tolerance
         for j in np.flatnonzero(away.any(axis=0) | (self.calm < HOLD)):
             came = np.flatnonzero(~np.isnan(values[:, j]))
             count = np.arange(len(came) + 1)

@@ -1,17 +1,25 @@
 """The detector of learned channels."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
+from detectors.contract import Finding, Report, Snapshot, Spike
+from detectors.diagnosis.baseline import Baseline
+from detectors.diagnosis.stage import SensorDiagnosis
+from detectors.health.screen import COMPENSATED
 from detectors.kernel import Array, floats
+from detectors.residual import format_1, rounding
 from detectors.residual.constants import Constants
+from detectors.residual.deviations import DeviationTest
 from detectors.residual.limits import Limits
 from detectors.residual.predictor import Normal
-from detectors.residual.rounding import new_rounding, rows_until_change
-from detectors.residual.tracker import Tracker
+from detectors.stored import load_fields, save_fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +35,35 @@ class Learned:
     least_bias: Array
     """The smallest step in each that is taken for a sensor's bias."""
     constants: Mapping[str, float] = field(default_factory=dict)
+    baselines: Sequence[Baseline] = ()
+    """For each group of signals. Left out, they are derived from `normal`."""
+    interval: float = math.inf
+    """The samples between false alarms that the limits are for."""
+
+    @cached_property
+    def groups(self) -> Sequence[Baseline]:
+        return self.baselines or format_1.baselines_of(self.names, self.normal, self.least_bias)
+
+
+class Judged(NamedTuple):
+    """Arrays are rows × (outputs, then inputs), and NaN for signals that do not vary."""
+
+    score: Array
+    findings: list[Finding]
+    spikes: list[Spike]
+    value: Array
+    """What to publish in place of the reading, or NaN."""
+    quality: Array
+    virtual: Array
+    virtual_std: Array
+    unexplained: Array
+    """The readings that other detectors may judge; NaN for those that are accounted for."""
 
 
 class ResidualMonitor:
     """Finds shifts, added variance and broken relations in the residuals of a learned predictor.
 
-    A clean step in one sensor is named, sized and taken out until it is repaired.
+    A sensor's fault is named, and taken out for as long as the other signals bear that out.
 
     >>> from detectors.identification import learn
     >>> rng = np.random.default_rng(0)
@@ -40,7 +71,7 @@ class ResidualMonitor:
     >>> learned = learn([y[:2000]], ["a", "b", "c"], interval=1e5).learned
     >>> y[2500:, 1] += 1.0
     >>> report = ResidualMonitor(learned, ["a", "b", "c"]).process(y[2000:], np.zeros((1000, 0)))
-    >>> [(f.target, f.row - f.lag) for f in report.findings if f.identified]
+    >>> [(f.target, round(f.row - f.lag)) for f in report.findings if f.identified]
     [('b', 500)]
     >>> report.correction[-1].round(1) + 0
     array([ 0., -1.,  0.])
@@ -54,54 +85,124 @@ class ResidualMonitor:
         *,
         origin: Array | None = None,
         deadband: float = 0.2,
+        tolerances: Mapping[str, float] | None = None,
+        never_stuck: Sequence[str] = (),
+        adapt: bool = True,
     ) -> None:
-        """`origin` is what has been subtracted from the outputs, then the inputs."""
-        columns = [*outputs, *inputs]
+        """`origin` is what has been subtracted from the outputs, then the inputs.
+
+        An error within its signal's entry in `tolerances` raises nothing at all.
+        """
+        columns, tolerances = [*outputs, *inputs], tolerances or {}
         self._origin = np.zeros(len(columns)) if origin is None else origin
         self._varying = np.array([columns.index(name) for name in learned.names])
         self._constant = [columns.index(name) for name in learned.constants]
-        self._constants = Constants(learned.constants)
-        self._rounding = new_rounding(learned.normal.scale, learned.resolution)
-        self._tracker = Tracker(
-            learned.names, learned.normal, learned.limits, learned.least_bias, deadband
+        self._constants = Constants(learned.constants, tolerances)
+        self._tolerances = np.array([tolerances.get(name, -np.inf) for name in columns])
+        self._rounding = rounding.new_rounding(learned.normal.scale, learned.resolution)
+        self._deviations = DeviationTest(
+            learned.names, learned.normal, learned.limits, deadband, learned.interval * adapt
         )
+        self._stages = [
+            SensorDiagnosis(baseline.with_user_settings(tolerances, never_stuck), adapt=adapt)
+            for baseline in learned.groups
+        ]
+        self._groups = [[columns.index(name) for name in group.names] for group in learned.groups]
 
     def process(self, y: Array, u: Array) -> Report:
-        columns = np.hstack([y, u]) + self._origin
-        values = floats(columns[:, self._varying])
-        score, removed = np.empty(len(y)), np.zeros_like(values)
-        report = Report(score, score, [])
-        row = 0
-        while row < len(y):
-            stop = rows_until_change(self._rounding, values, row)
-            while row < stop:
-                row = self._tracker.advance(values[:stop], row, score, removed, report.findings)
-            if stop < len(y):
-                self._tracker.expect(self._rounding.grid)
+        judged, m = self.track(np.hstack([y, u]) + self._origin), y.shape[1]
+        findings = [finding for finding in judged.findings if finding.kind != "unfamiliar"]
+        change = judged.value[:, :m] - self._origin[:m] - y
+        correction = np.where(judged.quality[:, :m] == COMPENSATED, change, 0.0)
+        return Report(
+            judged.score, judged.score, findings, correction if correction.any() else None
+        )
+
+    def track(self, values: Array) -> Judged:
+        """Like `process`, for the outputs and inputs side by side with nothing subtracted."""
+        parts = np.full((4, *values.shape), np.nan)
+        judged = Judged(np.zeros(len(values)), [], [], *parts, values.copy())
+        varying, row = floats(values[:, self._varying]), 0
+        while row < len(values):
+            stop = rounding.rows_until_change(self._rounding, varying, row)
+            if stop > row:
+                self._judge(values[row:stop], row, judged)
+            if (row := stop) < len(values):
+                self._allow_for_rounding()
         if self._constant:
-            self._constants.judge(columns[:, self._constant], report)
-            report.findings.sort(key=lambda finding: finding.row)
-        if not removed.any():
-            return report
-        correction = np.zeros_like(columns)
-        correction[:, self._varying] -= removed
-        return report._replace(correction=floats(correction[:, : y.shape[1]]))
+            report = Report(judged.score, judged.score, judged.findings)
+            self._constants.judge(values[:, self._constant], report)
+        judged.findings.sort(key=lambda finding: finding.row)
+        return judged
 
     def skip(self, slots: int) -> None:
-        self._tracker.skip(slots)
+        self._deviations.forget(averages_too=False)
+        for stage in self._stages:
+            stage.skip(slots)
 
     def reset_compensation(self, signal: str | None = None) -> list[Finding]:
-        return self._tracker.believe(signal)
+        findings, error = [], np.zeros(len(self._origin))
+        for stage, group in zip(self._stages, self._groups, strict=True):
+            before = stage.recalibration
+            findings += stage.believe(signal)
+            error[group] = stage.recalibration - before
+        self._deviations.recalibrate(error[self._varying])
+        return findings
+
+    def disown(self, signal: str, rows: float) -> list[Finding]:
+        """Take back what was made of a signal's latest rows, which were no measurements."""
+        stages = [stage for stage in self._stages if signal in stage.baseline.names]
+        return [finding for stage in stages for finding in stage.disown(signal, rows)]
 
     def snapshot(self) -> Snapshot:
         return {
-            "tracker": self._tracker.snapshot(),
-            "rounding": save_arrays(self._rounding),
+            "deviations": self._deviations.snapshot(),
+            "sensors": [stage.snapshot() for stage in self._stages],
+            "rounding": save_fields(self._rounding, rounding.STORED),
             "constants": self._constants.calm.copy(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._rounding, snapshot["rounding"])
-        self._tracker.expect(self._rounding.grid)
-        self._tracker.restore(snapshot["tracker"])
+        load_fields(self._rounding, rounding.STORED, snapshot["rounding"])
+        self._allow_for_rounding()
         np.copyto(self._constants.calm, snapshot["constants"])
+        if "tracker" in snapshot:
+            format_1.restore(snapshot["tracker"], self._deviations, self._stages)
+            return
+        self._deviations.restore(snapshot["deviations"])
+        for stage, saved in zip(self._stages, snapshot["sensors"], strict=True):
+            stage.restore(saved)
+
+    def _allow_for_rounding(self) -> None:
+        self._deviations.allow_for_rounding(self._rounding.grid)
+        grid = np.zeros(len(self._origin))
+        grid[self._varying] = self._rounding.grid
+        for stage, group in zip(self._stages, self._groups, strict=True):
+            stage.allow_for_rounding(grid[group])
+
+    def _judge(self, values: Array, start: int, out: Judged) -> None:
+        """Name the sensors' faults first, and then test what they leave unexplained."""
+        rows, restarts = slice(start, start + len(values)), set()
+        extrapolation, unexplained = np.zeros(len(values)), out.unexplained[rows]
+        for stage, group in zip(self._stages, self._groups, strict=True):
+            found, findings, spikes, changes = stage.process(values[:, group])
+            out.value[rows, group], out.quality[rows, group] = found.value, found.quality
+            out.virtual[rows, group], out.virtual_std[rows, group] = found.virtual, found.deviation
+            unexplained[:, group] = np.where(found.accounted_for, np.nan, values[:, group])
+            np.maximum(out.score[rows], found.score, out=out.score[rows])
+            np.maximum(extrapolation, found.extrapolation, out=extrapolation)
+            out.findings.extend(replace(f, row=f.row + start) for f in findings)
+            out.spikes.extend(spike._replace(row=spike.row + start) for spike in spikes)
+            restarts |= {row + 1 for row in changes}
+        allowed = self._tolerances + 3 * out.virtual_std[rows]
+        unexplained[np.abs(values - out.virtual[rows]) < allowed] = np.nan
+        score = np.empty(len(values))
+        for first, stop in pairwise(sorted({0, *restarts, len(values)})):
+            part = slice(first, stop)
+            found_here = self._deviations.process(
+                unexplained[part, self._varying], extrapolation[part], score[part]
+            )
+            out.findings.extend(replace(f, row=f.row + start + first) for f in found_here)
+            if stop in restarts:
+                self._deviations.forget(averages_too=True)
+        np.maximum(out.score[rows], score, out=out.score[rows])

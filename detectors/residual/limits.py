@@ -23,7 +23,7 @@ class Limits(NamedTuple):
     shift: Array
     """Square of its mean."""
     step: Array
-    """Twice the log likelihood ratio of a step in the signal, up to a span ago."""
+    """Not used: steps are judged against the virtual sensors."""
     wander: Array
     """One row: how many times the variance of a long mean is that of white noise."""
 

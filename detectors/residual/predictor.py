@@ -47,13 +47,13 @@ class Residuals(NamedTuple):
 class Memory(NamedTuple):
     past: Array
     """z[k−1], z[k−2], …, with estimates for what was missing."""
-    doubt: Array
+    variance: Array
     """The error variance of z[k] (infinite if missing), then that of each entry of `past`."""
     baseline: Array
-    baseline_doubt: Array
+    baseline_lag: Array
     """How far, in scales, the baseline may have been left behind while its signal was away."""
     factored: Array
-    """The `doubt` for which the next three hold."""
+    """The `variance` for which the next three hold."""
     covariance: Array
     whitener: Array
     own_scale: Array
@@ -65,9 +65,9 @@ def blank_memory(normal: Normal) -> Memory:
     lagged, m = normal.effects.shape
     return Memory(
         past=np.zeros(lagged),
-        doubt=np.full(m + lagged, UNKNOWN),
+        variance=np.full(m + lagged, UNKNOWN),
         baseline=normal.centre.copy(),
-        baseline_doubt=np.where(normal.follow > 0, 2 * LOST, 0.0),
+        baseline_lag=np.where(normal.follow > 0, 2 * LOST, 0.0),
         factored=np.full(m + lagged, -1.0),
         covariance=np.zeros((m, m)),
         whitener=np.zeros((m, m)),
@@ -91,8 +91,8 @@ def _predict(normal: Normal, memory: Memory, values: Array, out: Residuals) -> N
     for row in range(len(values)):
         _standardise(normal, memory, values, row)
         stale = False
-        for i in range(len(memory.doubt)):
-            stale |= memory.doubt[i] != memory.factored[i]
+        for i in range(len(memory.variance)):
+            stale |= memory.variance[i] != memory.factored[i]
         if stale:
             _widen(normal, memory)
             _invert(memory)
@@ -116,15 +116,15 @@ def _predict(normal: Normal, memory: Memory, values: Array, out: Residuals) -> N
 def _standardise(normal: Normal, memory: Memory, values: Array, row: int) -> None:
     for j in range(len(normal.scale)):
         z = (values[row, j] - memory.baseline[j]) / normal.scale[j]
-        if memory.baseline_doubt[j] > LOST and abs(values[row, j]) < 1e100:
-            memory.baseline[j], memory.baseline_doubt[j] = values[row, j], 1.0
+        if memory.baseline_lag[j] > LOST and abs(values[row, j]) < 1e100:
+            memory.baseline[j], memory.baseline_lag[j] = values[row, j], 1.0
             z = math.nan
         usable = abs(z) <= WILD
         memory.now[j] = z if usable else 0.0
         # The further an input is from where it has been, the less is known of its effect.
         beyond = max(abs(z) - 3.0, 0.0) if j < normal.inputs else 0.0
-        doubt = memory.baseline_doubt[j] ** 2 + beyond**2
-        memory.doubt[j] = _coarse(doubt) if usable else math.inf
+        variance = memory.baseline_lag[j] ** 2 + beyond**2
+        memory.variance[j] = _coarse(variance) if usable else math.inf
 
 
 @step
@@ -140,16 +140,16 @@ def _widen(normal: Normal, memory: Memory) -> None:
     for i in range(m):
         for j in range(i + 1):
             memory.covariance[i, j] = normal.noise[i, j]
-        if memory.doubt[i] < math.inf:
-            memory.covariance[i, i] += memory.doubt[i]
+        if memory.variance[i] < math.inf:
+            memory.covariance[i, i] += memory.variance[i]
     for k in range(len(memory.past)):
-        if memory.doubt[m + k] > 0.0:
+        if memory.variance[m + k] > 0.0:
             for i in range(m):
-                share = memory.doubt[m + k] * normal.effects[k, i]
+                share = memory.variance[m + k] * normal.effects[k, i]
                 for j in range(i + 1):
                     memory.covariance[i, j] += share * normal.effects[k, j]
-    for k in range(len(memory.doubt)):
-        memory.factored[k] = memory.doubt[k]
+    for k in range(len(memory.variance)):
+        memory.factored[k] = memory.variance[k]
 
 
 @step
@@ -160,7 +160,7 @@ def _invert(memory: Memory) -> None:
         memory.own_scale[i] = 0.0
         for j in range(i + 1):
             W[i, j] = 0.0
-        if memory.doubt[i] == math.inf:
+        if memory.variance[i] == math.inf:
             continue
         pivot = memory.covariance[i, i]
         for k in range(i):
@@ -201,7 +201,7 @@ def _estimate_missing(memory: Memory, out: Residuals, row: int) -> None:
     """Replace each missing value by its mean given the rest, and note how good that is."""
     m = len(memory.now)
     for k in range(m):
-        if memory.doubt[k] < math.inf:
+        if memory.variance[k] < math.inf:
             continue
         estimate, variance = -memory.error[k], memory.covariance[k, k]
         for i in range(m):
@@ -212,20 +212,20 @@ def _estimate_missing(memory: Memory, out: Residuals, row: int) -> None:
             variance -= overlap * overlap
         memory.now[k] = min(max(estimate, -WILD), WILD)
         # Doubled, because the errors of successive estimates are alike and are taken as not.
-        memory.doubt[k] = -_coarse(min(max(2.0 * variance, 1e-12), UNKNOWN))
+        memory.variance[k] = -_coarse(min(max(2.0 * variance, 1e-12), UNKNOWN))
 
 
 @step
 def _remember(normal: Normal, memory: Memory) -> None:
-    """Move on by one row. A negative doubt marks a value that was estimated."""
+    """Move on by one row. A negative variance marks a value that was estimated."""
     m = len(normal.scale)
     for i in range(len(memory.past) - 1, -1, -1):
         memory.past[i] = memory.past[i - m] if i >= m else memory.now[i]
-        memory.doubt[m + i] = abs(memory.doubt[i])
+        memory.variance[m + i] = abs(memory.variance[i])
     for j in range(m):
-        follow, behind = normal.follow[j], memory.baseline_doubt[j]
+        follow, behind = normal.follow[j], memory.baseline_lag[j]
         memory.baseline[j] += follow * normal.scale[j] * memory.now[j]
-        if memory.doubt[j] < 0.0:
-            memory.baseline_doubt[j] += follow * math.sqrt(min(-0.5 * memory.doubt[j], 2.0))
+        if memory.variance[j] < 0.0:
+            memory.baseline_lag[j] += follow * math.sqrt(min(-0.5 * memory.variance[j], 2.0))
         else:
-            memory.baseline_doubt[j] = behind * (1.0 - follow) if behind > 0.25 else 0.0
+            memory.baseline_lag[j] = behind * (1.0 - follow) if behind > 0.25 else 0.0

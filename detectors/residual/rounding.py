@@ -10,6 +10,7 @@ import numpy as np
 
 from detectors.kernel import Array, floats, kernel, step
 from detectors.residual.predictor import Normal
+from detectors.stored import Fields
 
 PROOF = 16
 """This many changes in a row that all land on a coarser grid prove it."""
@@ -24,6 +25,9 @@ class Rounding(NamedTuple):
     """The finest needed by the latest changes."""
     changes: Array
     last: Array
+
+
+STORED: Fields = {"grid": "grid", "finest": "finest", "changes": "changes", "last": "last"}
 
 
 def new_rounding(scale: Array, resolution: Array) -> Rounding:

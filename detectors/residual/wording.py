@@ -35,4 +35,7 @@ def describe(row: int, names: Sequence[str], averages: Averages, own: Array) -> 
     detail = f"{names[first]} {what}"
     if others:
         detail += f"; also involved: {', '.join(others)}"
-    return Finding(row, kind, names[first], signals=(names[first], *others), detail=detail)
+    alone = not others or weight[first] > 2 * weight[rest[0]]
+    return Finding(
+        row, kind, names[first] if alone else None, signals=(names[first], *others), detail=detail
+    )

@@ -6,15 +6,21 @@ from pydantic import Field, model_validator
 
 from schemas.base import Duration, Name, Number, Strict
 from schemas.detectors.base import DetectorSettings, Plant, require_signal
+from schemas.detectors.virtual import (
+    AngleGroup,
+    Positive,
+    Standardised,
+    VirtualSensors,
+    check_triangle,
+)
 from schemas.limits import MAX_SIGNALS
 from schemas.matrix import check_shape
 
-_Positive = Annotated[float, Field(ge=1e-100, le=1e100)]
 _MeanSquares = Annotated[
     list[Annotated[float, Field(gt=1, le=1e100)]], Field(min_length=4, max_length=4)
 ]
-_SlowLimits = Annotated[list[_Positive], Field(min_length=3, max_length=3)]
-_Row = Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], Field(max_length=MAX_SIGNALS)]
+_SlowLimits = Annotated[list[Positive], Field(min_length=3, max_length=3)]
+_Row = Annotated[list[Standardised], Field(max_length=MAX_SIGNALS)]
 _Rows = Annotated[list[_Row], Field(max_length=MAX_SIGNALS)]
 
 
@@ -25,11 +31,11 @@ class SignalLimits(Strict):
     """Its mean square over 1, 4, 16 and 64 samples."""
     shift: _SlowLimits
     """The square of its mean over 4, 16 and 64 samples."""
-    step: _SlowLimits
-    """Twice the log likelihood ratio of a step within the last 4, 16 and 64 samples."""
+    step: _SlowLimits | None = None
+    """Of format 1, and not used."""
     least_bias: Number = Field(default=0, ge=0)
-    """No smaller step, in the signal's units, is taken for a bias."""
-    wander: _Positive = 1
+    """Where there are no virtual sensors, the least tolerance, in the signal's unit."""
+    wander: Positive = 1
     """How many times the variance of its long mean is that of white noise."""
 
 
@@ -38,7 +44,7 @@ class Varying(Strict):
 
     signal: Name
     centre: Number
-    scale: _Positive
+    scale: Positive
     follow: float = Field(default=0, ge=0, le=1)
     """For a drifting signal, the share of each deviation by which its centre moves."""
     resolution: Number = Field(default=0, ge=0)
@@ -48,6 +54,8 @@ class Varying(Strict):
 
 
 class ResidualSettings(DetectorSettings):
+    adapt: bool = True
+    """Go on learning from the rows that are trusted."""
     limits_for: Duration = Field(gt=0)
     """The false-alarm interval for which the limits were set. They follow the channel's."""
     energy: _MeanSquares
@@ -59,14 +67,19 @@ class ResidualSettings(DetectorSettings):
     """The lower triangle of L, where L Lᵀ is the covariance of e."""
     lags: list[_Rows] = Field(min_length=1, max_length=16)
     """A₁, A₂, … of z[k] = A₁ z[k−1] + A₂ z[k−2] + … + e, in the order of `varying`."""
+    angles: list[AngleGroup] = []
+    virtual: list[VirtualSensors] = []
+    """Left out, as in format 1, they are derived from `lags` and `noise`."""
 
     @model_validator(mode="after")
     def _matrices_fit_the_signals(self) -> Self:
         m = len(self.varying)
         for index, matrix in enumerate(self.lags):
             check_shape(f"lags.{index}", matrix, (m, m), "varying × varying signals")
-        if [len(row) for row in self.noise] != list(range(1, m + 1)):
-            raise ValueError(f"noise: expected a lower triangle, with rows of 1 to {m} numbers")
+        check_triangle("noise", self.noise, m)
+        grouped = sorted(entry.signal for group in self.virtual for entry in group.signals)
+        if self.virtual and grouped != sorted(entry.signal for entry in self.varying):
+            raise ValueError("virtual: expected each signal of `varying` once")
         if not all(row[-1] >= 1e-5 for row in self.noise):
             raise ValueError("noise: expected each row to end in a number of at least 1e-5")
         return self

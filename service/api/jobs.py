@@ -26,7 +26,8 @@ def fit(body: bytes, reading: ReadOptions, options: FitOptions) -> Fitted:
         ]
         return [table.signals[j] for j in find_signals([*filter(None, names)], table.signals)]
 
-    found = {"inputs": named(options.inputs), "ignore": named(options.ignore)}
+    lists = "inputs", "ignore", "angles", "counters", "on_change"
+    found = {field: named(getattr(options, field)) for field in lists}
     t, values = table.read()
     result = fit_channel(
         t if table.has_time else None, values, table.signals, options.model_copy(update=found)

@@ -10,7 +10,7 @@ from service.check.sight import NINETY_PERCENT, Sight, note_rivals, size_for
 _HORIZON = SPANS[-1]
 
 
-def learned_sights(learned: Learned) -> list[Sight]:
+def learned_sights(learned: Learned, tolerances: dict[str, float]) -> list[Sight]:
     """By the limits on each signal's own residual; the detector's other tests can only add."""
     normal = learned.normal
     judged = range(normal.inputs, len(learned.names))
@@ -25,6 +25,7 @@ def learned_sights(learned: Learned) -> list[Sight]:
         hidden = (white[0] @ unknown) ** 2 / (1 + unknown @ unknown)
         own[0] = np.sqrt(max(own[0] ** 2 - hidden, 0.0))
         sizes = np.concatenate([[np.inf], _sizes(learned, j, own)])
+        sizes = np.maximum(sizes, 1.5 * tolerances.get(learned.names[j], 0.0))
         fault = Suspect("sensor_bias", learned.names[j])
         sights.append(Sight(fault, "residual", True, sizes, white.ravel()))
     note_rivals(sights)

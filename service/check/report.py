@@ -8,7 +8,6 @@ from schemas.channel import Channel
 from schemas.check import CheckReport, Confusion, FaultCheck, ParityCheck
 from schemas.detectors.base import DetectorSettings
 from schemas.detectors.parity import ParitySettings
-from schemas.detectors.residual import ResidualSettings
 from service.check.detectors import detector_check
 from service.check.glr import glr_sights, single_faults
 from service.check.learned import learned_sights
@@ -18,6 +17,7 @@ from service.check.sight import SAME, Sight, confusions, fault_check
 from service.check.structure import is_identifiable, joint_checks
 from service.check.words import joined
 from service.files.wording import counted, duration_text
+from service.fitting.vouching import sensor_checks
 from service.monitor.builders import glr, parity, residual
 from service.monitor.plan import Plan
 
@@ -41,7 +41,7 @@ def check_channel(
     model = plan.context.model
     if model is None and (orders or sensor_sets):
         raise ValueError("comparing parity relations needs the channel to have a `model`")
-    settings = {"health": plan.health, "glr": plan.glr, **plan.watchers}
+    settings = {"health": plan.health, "glr": plan.glr, "residual": plan.residual, **plan.watchers}
     running = {name: each for name, each in settings.items() if each is not None}
     sights = _sights(plan)
     faults = [fault_check(sight, channel) for sight in sights]
@@ -56,6 +56,7 @@ def check_channel(
         observable=is_observable(model) if model else None,
         detectors=[detector_check(name, each, plan.context) for name, each in running.items()],
         faults=faults,
+        sensors=sensor_checks(channel),
         confusable=confusable,
         together=joint_checks(model) if model and "residual" not in running else [],
         parity=_parity(plan, model, orders, sensor_sets) if model else None,
@@ -69,13 +70,14 @@ def _sights(plan: Plan) -> list[Sight]:
     design = glr.design_of(plan.glr, context) if model else None
     if design and plan.glr:
         sights = glr_sights(design, channel.period, drops_spikes=plan.health is not None)
-    elif isinstance(learned := plan.watchers.get("residual"), ResidualSettings):
-        sights = learned_sights(residual.learned_from(learned, channel.false_alarm_interval))
+    elif plan.residual:
+        learned = residual.learned_from(plan.residual, channel)
+        sights = learned_sights(learned, residual.tolerances_of(channel))
     elif isinstance(relations, ParitySettings) and relations.relations:
         sights = balance_sights(*parity.balances_of(relations, context), channel)
     elif isinstance(relations, ParitySettings):
         sights = parity_sights(*parity.relations_of(relations, context), channel)
-    if design and "residual" not in plan.watchers:  # which does not judge by the model
+    if design and not plan.residual:  # which does not judge by the model
         faults = single_faults(design.model, design.hypotheses)
         for sight in sights:
             sight.identifiable = is_identifiable(design.model, faults[sight.fault])

@@ -32,6 +32,15 @@ def fit(
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Columns to leave out.")
     ] = None,
+    angles: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Directions in degrees: 360 is 0.")
+    ] = None,
+    counters: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Totals, which may roll over or reset.")
+    ] = None,
+    on_change: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Signals sent only when they change.")
+    ] = None,
     period: Annotated[
         str | None, typer.Option(metavar="S", help="Seconds, or 5min. Left out: from the times.")
     ] = None,
@@ -62,6 +71,9 @@ def fit(
                 "id": output.stem if channel_id is None else channel_id,
                 "inputs": _named(inputs, table, "--inputs"),
                 "ignore": _named(ignore, table, "--ignore", text_too=True),
+                "angles": _named(angles, table, "--angles"),
+                "counters": _named(counters, table, "--counters"),
+                "on_change": _named(on_change, table, "--on-change"),
                 "period": period,
                 "false_alarm_rate": false_alarm_rate,
                 "false_alarm_interval": false_alarm_interval,

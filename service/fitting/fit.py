@@ -19,6 +19,7 @@ from service.fitting import writing
 from service.fitting.grid import find_period, is_sent_on_change, on_grid
 from service.fitting.notes import column_notes, record_warnings
 from service.fitting.survey import Survey, survey
+from service.fitting.vouching import sensor_checks
 
 FEWEST_ROWS = 30
 Record = tuple[Array | None, Array]
@@ -55,9 +56,9 @@ def fit_channel(
     period = options.period or (1.0 if times is None else find_period(times, first))
     chosen = [names[j] for j in used]
     outputs, inputs = _roles(chosen, options)
-    on_change = [name for name, x in zip(chosen, first.T, strict=True) if is_sent_on_change(x)]
     asked = options.model_dump(include={"id", "false_alarm_interval"}, exclude_none=True)
-    signals = dict.fromkeys(on_change, Signal(on_change=True))
+    stated = {name: _signal(name, x, options) for name, x in zip(chosen, first.T, strict=True)}
+    signals = {name: signal for name, signal in stated.items() if signal != Signal()}
     channel = Channel(period=period, outputs=outputs, inputs=inputs, signals=signals, **asked)
     grids = [
         on_grid(channel, floats(np.arange(len(x)) * period) if at is None else at, x[:, used])
@@ -75,7 +76,7 @@ def refit(channel: Channel, t: Array, values: Array) -> Fit:
 
 def _choose(names: list[str], options: FitOptions) -> list[int]:
     """Where the channel's columns are: outputs, then inputs."""
-    for field in ("inputs", "ignore"):
+    for field in ("inputs", "ignore", "angles", "counters", "on_change"):
         for name in getattr(options, field):
             if name not in names:
                 raise ValueError(f"{field}: unknown signal {name!r}; {suggestion(name, names)}")
@@ -88,6 +89,14 @@ def _choose(names: list[str], options: FitOptions) -> list[int]:
             "make a channel for each unit of the plant"
         )
     return [names.index(name) for name in outputs + inputs]
+
+
+def _signal(name: str, column: Array, options: FitOptions) -> Signal:
+    return Signal(
+        on_change=name in options.on_change or is_sent_on_change(column),
+        angle=360 if name in options.angles else None,
+        counter=name in options.counters,
+    )
 
 
 def _roles(names: list[str], options: FitOptions) -> tuple[list[str], list[str]]:
@@ -115,6 +124,7 @@ def _fit(channel: Channel, records: list[Array], rate: float | None, *, keep_dea
         interval=interval,
         rate=rate,
         deadband=channel.alarms.deadband,
+        commands=found.commands,
     )
     learned, calibration, relations, _ = outcome
     notes = column_notes(channel, found, outcome)
@@ -129,22 +139,22 @@ def _fit(channel: Channel, records: list[Array], rate: float | None, *, keep_dea
     model = writing.model_of(identified, found, channel)
     constant = {name: x for name, x in found.constant.items() if name in channel.outputs}
     detectors: dict[str, Any] = {
-        "health": found.health.model_copy(update={"spike": _spike(identified.largest_innovation)}),
-        "residual": writing.residual_of(learned, constant, channel.false_alarm_interval),
+        "health": found.health,
+        "residual": writing.residual_of(
+            learned, constant, found.angles, channel.false_alarm_interval
+        ),
         **({"parity": writing.parity_of(relations, found)} if relations else {}),
         **_chosen_by_user(channel, model),
     }
-    parts = {"model": model, "learn": None, "detectors": Detectors(**detectors)}
+    if channel.detectors and (before := channel.detectors.residual):
+        detectors["residual"] = detectors["residual"].model_copy(update={"adapt": before.adapt})
+    parts = {"version": 2, "model": model, "learn": None, "detectors": Detectors(**detectors)}
     fitted = Channel.model_validate(dict(channel) | parts)
     warnings += record_warnings(fitted, found, learned) + found.warnings
+    for check in sensor_checks(fitted):
+        notes[check.signal] += f"; {check.message}"
     lines = [f"{name}: {note}" for name, note in notes.items()]
     return Fit(fitted, lines, warnings, found.rows, calibration.share)
-
-
-def _spike(largest: float) -> float:
-    """Such that the filter doubts no value like those of the healthy record, which it does from
-    about half of this; and hardly any, in a plant that jumps about in normal running."""
-    return float(round(max(2.3 * largest, 14.0) if largest < 20 else 50 * largest))
 
 
 def _within_limits(records: list[Array], period: float) -> tuple[list[Array], list[str]]:
@@ -182,13 +192,11 @@ def _chosen_by_user(channel: Channel, model: Model) -> dict[str, Any]:
     fitted = chosen.pop("residual", None) is not None
     parity = chosen.get("parity")
     if fitted:
-        chosen.pop("health", None)
         if parity and parity.relations and parity.threshold == writing.PARITY_THRESHOLD:
             del chosen["parity"]
     elif channel.model:  # the others were set for the model that is being replaced
         chosen = {"parity": parity} if parity and parity.relations else {}
-    if "health" in chosen and "spike" not in chosen["health"].model_dump(exclude_defaults=True):
-        del chosen["health"]
+    chosen.pop("health", None)  # the survey has kept it
     for name, settings in list(chosen.items()):
         try:
             settings.check(Plant(channel.outputs, channel.inputs, model))

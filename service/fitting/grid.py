@@ -46,3 +46,10 @@ def is_sent_on_change(column: Array) -> bool:
     sent = column[np.isfinite(column)]
     seldom = 0 < len(sent) < 0.2 * len(column) and not np.isnan(column).any()
     return seldom and len(np.unique(sent)) <= 8 and bool(np.diff(sent).all())
+
+
+def looks_sent_on_change(column: Array) -> bool:
+    """A measurement that is often away, and has always moved by a deadband when it comes."""
+    changes = np.abs(np.diff(column[np.isfinite(column)]))
+    often_away = len(changes) < 0.9 * len(column)
+    return bool(often_away and np.quantile(changes, 0.01) > 0.3 * np.median(changes))

@@ -1,6 +1,7 @@
 """Sorts a record's columns into those that can be learned from and those that cannot."""
 
 import math
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,12 +11,13 @@ from detectors.identification import columns
 from detectors.kernel import Array
 from schemas.channel import Channel
 from schemas.detectors.health import HealthSettings
+from schemas.detectors.virtual import AngleGroup
 from schemas.model import Model
+from service.fitting.angles import angle_groups, looks_like_an_angle
+from service.fitting.grid import looks_sent_on_change
 
 FEWEST_VALUES = 20
-MOST_STARTS = 16
-REST = 12
-"""Repeats of a value from which on it may be called stuck."""
+_COMMAND = re.compile(r"(?<![a-z])(cmd|command|set.?point|sp|pwm)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass
@@ -26,10 +28,16 @@ class Survey:
     records: list[Array]
     """Their values, without what the health checks or the search for outliers left out."""
     health: HealthSettings
+    angles: list[AngleGroup]
     constant: dict[str, float] = field(default_factory=dict)
     dead: list[str] = field(default_factory=list)
     remarks: dict[str, list[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def commands(self) -> list[str]:
+        """By their names. Others are found from their values."""
+        return [name for name in self.names if _COMMAND.search(name)]
 
     @property
     def rows(self) -> int:
@@ -39,22 +47,15 @@ class Survey:
 def survey(channel: Channel, records: list[Array]) -> Survey:
     """`records` have the channel's columns, on its grid."""
     asked = channel.detectors.health if channel.detectors else None
-    found = Survey([], 0, [], asked or HealthSettings())
-    screened, withheld = _screen(channel, found.health, records)
-    if found.health.stuck_after is None and (
-        stuck := _often_stuck(channel, found.health, records, withheld)
-    ):
-        resting = [*found.health.may_rest, *stuck]
-        found.health = found.health.model_copy(update={"may_rest": resting})
-        found.warnings.append(
-            f"{', '.join(stuck)} stood still for long in these healthy data, and will not be "
-            "called stuck; see `may_rest` in the channel file"
-        )
-        screened, _ = _screen(channel, found.health, records)
+    found = Survey([], 0, [], asked or HealthSettings(), angle_groups(channel, np.vstack(records)))
+    screened = [part for record in records for part in _screen(channel, found, record)]
+    screened = [part for part in screened if len(part)]
     values = np.vstack(screened)
-    came = np.flatnonzero(np.isfinite(np.vstack(records)).any(axis=1))
+    raw = np.vstack(records)
+    came = np.flatnonzero(np.isfinite(raw).any(axis=1))
     for name in [*channel.inputs, *channel.outputs]:
         _sort(found, name, values[:, channel.columns.index(name)], came)
+        found.warnings += _suggested_flag(channel, name, raw[:, channel.columns.index(name)])
     found.inputs = sum(name in channel.inputs for name in found.names)
     if len(found.names) == found.inputs:
         raise ValueError(
@@ -62,52 +63,36 @@ def survey(channel: Channel, records: list[Array]) -> Survey:
             f"{'output' if channel.inputs else 'column'} is constant or empty"
         )
     kept = values[:, [channel.columns.index(name) for name in found.names]]
-    found.records = np.split(kept, np.cumsum([len(record) for record in records])[:-1])
+    found.records = np.split(kept, np.cumsum([len(part) for part in screened])[:-1])
     return found
 
 
-def _screen(
-    channel: Channel, settings: HealthSettings, records: list[Array]
-) -> tuple[list[Array], Array]:
-    """What the detectors would be given, and how many values each stuck signal would lose."""
+def _screen(channel: Channel, found: Survey, record: Array) -> list[Array]:
+    """What the detectors would be given, in stretches between which they start again."""
     from service.monitor.builders import health
+    from service.monitor.wrapped import unwrapper_of
 
-    # With any model, the outputs' spikes are left to the filter, as they will be.
-    channel = channel.model_copy(update={"model": Model(A=[[0]], C=[[0]], Q=[[0]], R=[[1]])})
-    screened, stuck = [], np.zeros(len(channel.columns))
-    for record in records:
-        detector = health.build(settings, channel, {})
-        result = detector.process(np.where(np.isfinite(record), record, np.nan))
-        screened.append(result.values)
-        for name in {f.target for f in result.findings if f.kind == "stuck" and f.target}:
-            j = channel.columns.index(name)
-            stuck[j] += np.sum(np.isfinite(record[:, j]) & np.isnan(result.values[:, j]))
-    return screened, stuck
+    # The outputs' spikes and rests are left in, as they will be: the fit learns what is normal.
+    model = Model(A=[[0]], C=[[0]], Q=[[0]], R=[[1]])
+    channel = channel.model_copy(update={"model": model})
+    rests = {"may_rest": channel.outputs} if found.health.stuck_after is None else {}
+    detector = health.build(found.health.model_copy(update=rests), channel, {})
+    values = detector.process(np.where(np.isfinite(record), record, np.nan)).values
+    unwrapper = unwrapper_of(channel, found.angles)
+    return np.split(*unwrapper.process(values)) if unwrapper else [values]
 
 
-def _often_stuck(
-    channel: Channel, settings: HealthSettings, records: list[Array], withheld: Array
-) -> list[str]:
-    """`withheld` is what `_screen` counts on the records as they are."""
-    # The check learns as it goes: a pump's rest passes only if the data happen to begin in one.
-    whole = np.vstack(records)
-    starts = {_liveliest(column) for column in whole.T[: len(channel.outputs)]} - {0}
-    for start in sorted(starts)[:MOST_STARTS]:
-        _, from_there = _screen(channel, settings, [np.roll(whole, -start, axis=0)])
-        withheld = np.maximum(withheld, from_there)
-    often = withheld > 0.01 * len(whole)
-    return [name for name, is_often in zip(channel.columns, often, strict=True) if is_often]
-
-
-def _liveliest(column: Array) -> int:
-    """The row at which a signal begins its longest stretch without a rest."""
-    came = np.flatnonzero(np.isfinite(column))
-    moves = np.flatnonzero(column[came][1:] != column[came][:-1]) + 1
-    after_rests = moves[np.diff(moves, prepend=0) > REST]
-    if not len(after_rests):
-        return 0
-    lively = np.diff(np.searchsorted(moves, after_rests), append=len(moves))
-    return int(came[after_rests[lively.argmax()]])
+def _suggested_flag(channel: Channel, name: str, column: Array) -> list[str]:
+    signal, sent = channel.signal(name), column[np.isfinite(column)]
+    if signal.angle or signal.counter or len(sent) < FEWEST_VALUES:
+        return []
+    if looks_like_an_angle(column):
+        return [f"{name} looks like a direction in degrees; if it is, fit with --angles"]
+    if columns.counts(sent):
+        return [f"{name} looks like a total; if it is, fit with --counters"]
+    if not signal.on_change and looks_sent_on_change(column):
+        return [f"{name} looks as if it is sent only when it moves; if so, fit with --on-change"]
+    return []
 
 
 def _sort(found: Survey, name: str, column: Array, came: NDArray[np.intp]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detectors.diagnosis.baseline import Baseline
 from detectors.identification import Identified, Relation
 from detectors.kernel import Array
 from detectors.residual import Learned
@@ -13,6 +14,7 @@ from schemas.channel import Channel
 from schemas.detectors.parity import ParitySettings
 from schemas.detectors.parity import Relation as WrittenRelation
 from schemas.detectors.residual import ResidualSettings, SignalLimits, Varying
+from schemas.detectors.virtual import AngleGroup, HealthySignal, VirtualSensors
 from schemas.model import Model
 from service.fitting.survey import Survey
 
@@ -56,7 +58,9 @@ def model_of(identified: Identified, found: Survey, channel: Channel) -> Model:
     )
 
 
-def residual_of(learned: Learned, constant: dict[str, float], interval: float) -> ResidualSettings:
+def residual_of(
+    learned: Learned, constant: dict[str, float], angles: list[AngleGroup], interval: float
+) -> ResidualSettings:
     normal, m = learned.normal, len(learned.names)
     root = np.linalg.cholesky(normal.noise)
     return ResidualSettings(
@@ -66,6 +70,49 @@ def residual_of(learned: Learned, constant: dict[str, float], interval: float) -
         varying=[_varying(learned, j) for j in range(m)],
         noise=[digits(row[: i + 1].round(7), 7) for i, row in enumerate(root)],
         lags=digits(normal.effects.reshape(-1, m, m).transpose(0, 2, 1).round(6) + 0.0, 9),
+        angles=angles,
+        virtual=[_virtual_sensors(baseline) for baseline in learned.baselines],
+    )
+
+
+def _virtual_sensors(baseline: Baseline) -> VirtualSensors:
+    root = np.linalg.cholesky(baseline.covariance + 1e-8 * np.eye(len(baseline.mean)))
+    return VirtualSensors(
+        rows=baseline.rows,
+        leverage=digits(baseline.leverage, 3),
+        ridge=baseline.ridge,
+        signals=[_healthy_signal(baseline, j) for j in range(len(baseline.names))],
+        mean=digits(baseline.mean.round(5) + 0.0, 7),
+        covariance=[digits(row[: i + 1].round(5) + 0.0, 7) for i, row in enumerate(root)],
+    )
+
+
+def _healthy_signal(baseline: Baseline, j: int) -> HealthySignal:
+    centre, scale = float(baseline.centre[j]), float(baseline.scale[j])
+
+    def size(standardised: Array) -> Any:
+        return digits(scale * standardised[..., j], 3)
+
+    def level(standardised: Array) -> Any:
+        value = centre + scale * standardised[j]
+        return near(value, 1e-4 * scale) if math.isfinite(value) else None
+
+    return HealthySignal(
+        signal=baseline.names[j],
+        sensor=bool(baseline.sensor[j]),
+        tolerance=digits(scale * baseline.tolerance[j], 2),
+        centre=near(centre, 0.1 * scale),
+        scale=digits(scale, 7),
+        lowest=level(baseline.lowest),
+        highest=level(baseline.highest),
+        floor=level(baseline.floor),
+        ceiling=level(baseline.ceiling),
+        resolution=size(baseline.resolution),
+        longest_run=int(baseline.longest_run[j]),
+        jump=size(baseline.jump),
+        lasting_step=size(baseline.lasting_step),
+        deviation=size(baseline.deviation),
+        peak=size(baseline.peak),
     )
 
 
@@ -99,8 +146,6 @@ def _varying(learned: Learned, j: int) -> Varying:
     own = SignalLimits(
         spread=digits(limits.spread[:, j], 3),
         shift=digits(limits.shift[1:, j], 3),
-        step=digits(limits.step[1:, j], 3),
-        least_bias=digits(learned.least_bias[j], 3),
         wander=digits(limits.wander[j], 2),
     )
     return Varying(

@@ -39,7 +39,7 @@ class Monitor:
 
     def _begin(self, declared: Channel, router: Router) -> None:
         self._declared, self._aligner, self._router = declared, Aligner(declared), router
-        self._judge, self._book = router.judge, router.judge.book
+        self._evaluator, self._book = router.evaluator, router.evaluator.book
 
     @property
     def channel(self) -> Channel:
@@ -48,7 +48,7 @@ class Monitor:
 
     @property
     def trace_columns(self) -> list[str]:
-        return self._judge.pipeline.columns
+        return self._evaluator.pipeline.columns
 
     @property
     def waiting(self) -> bool:
@@ -96,12 +96,13 @@ class Monitor:
 
     def summary(self) -> dict[str, Any]:
         """The parts of the state that are not in a trace row."""
-        tally, learner = self._judge.tally, self._router.learner
+        tally, learner = self._evaluator.tally, self._router.learner
         return {
             "processed": tally.processed,
             "mode": self._router.mode,
             "alarm": self._book.in_alarm,
             "silent": tally.silent,
+            "unfamiliar": tally.unfamiliar,
             "counts": {**self._aligner.counts(), "spikes": tally.spikes},
             "learning": learner and {"collected": learner.collected, "needed": learner.needed},
             "error": self._router.error,
@@ -133,7 +134,7 @@ class Monitor:
 
     def _result(self) -> Result:
         events, self._book.events = self._book.events, []
-        return Result(events, self._router.take_trace(), self._judge.pipeline.columns)
+        return Result(events, self._router.take_trace(), self._evaluator.pipeline.columns)
 
     def _take(self, pieces: list[Stretch | ClockReset]) -> None:
         for piece in pieces:
@@ -146,9 +147,9 @@ class Monitor:
 
     def _patience(self) -> float | None:
         """For how many seconds nothing may arrive before that is an alarm."""
-        channel, health = self.channel, self._judge.pipeline.plan.health
+        channel, health = self.channel, self._evaluator.pipeline.plan.health
         idle = self._router.mode in ("paused", "suppressed")
-        if health is None or idle or self._judge.tally.silent:
+        if health is None or idle or self._evaluator.tally.silent:
             return None
         if health.silent_after is not None:
             return max(health.silent_after, channel.period)
@@ -160,25 +161,25 @@ class Monitor:
         self._book.unshelve_expired(tick.now)
         patience = self._patience()
         if patience is not None and tick.idle >= patience - 1e-3:
-            self._judge.fall_silent()
+            self._evaluator.fall_silent()
 
     def _obey(self, command: ChannelCommand) -> None:
         book, router, action = self._book, self._router, command.action
         if command.do == "reset_compensation":
             message = f"{command.target or 'every signal'} is taken as it reads again"
             book.tell("channel.compensation_reset", action=action, message=message)
-            for detector, finding in self._judge.pipeline.reset_compensation(command.target):
+            for detector, finding in self._evaluator.pipeline.reset_compensation(command.target):
                 book.note(detector, finding)
         elif command.do == "relearn":
             usual = self._declared.learn.samples if self._declared.learn else _RELEARN_FROM
             message = f"learning a new normal from the next {command.samples or usual} samples"
             book.tell("channel.learning", action=action, message=message)
-            self._judge.start_afresh(self.channel)
+            self._evaluator.start_afresh(self.channel)
             router.learn(command.samples or usual)
         elif router.paused != (command.do == "pause"):
             router.paused = not router.paused
             book.tell("channel.paused" if router.paused else "channel.resumed", action=action)
-            self._judge.start_afresh(self.channel)
+            self._evaluator.start_afresh(self.channel)
 
     def _configure(self, command: Configure) -> None:
         new, old = command.channel, self._declared

@@ -10,6 +10,7 @@ from schemas.channel import Channel
 from schemas.detectors.base import DetectorSettings
 from schemas.detectors.glr import GlrSettings
 from schemas.detectors.health import HealthSettings
+from schemas.detectors.residual import ResidualSettings
 from schemas.model import Model
 from service.monitor.builders import BUILDERS
 from service.monitor.builders.base import Context
@@ -32,14 +33,15 @@ class Plan:
             self.coarse = np.flatnonzero(np.diag(model.R) > np.diag(channel.model.R)).tolist()
 
         chosen = _chosen(channel, model)
-        health, glr = chosen.pop("health", None), chosen.pop("glr", None)
+        health, glr, residual = (chosen.pop(name, None) for name in ("health", "glr", "residual"))
         self.health = health if isinstance(health, HealthSettings) else None
         self.glr = glr if isinstance(glr, GlrSettings) else None
+        self.residual = residual if isinstance(residual, ResidualSettings) else None
         self.watchers = chosen
         """The settings of the other detectors, by name."""
 
         # The health checks are not statistical tests, and take no share of the false alarms.
-        shares = max(len(chosen) + (self.glr is not None), 1)
+        shares = max(len(chosen) + (glr is not None) + (residual is not None), 1)
         interval = max(channel.false_alarm_interval / channel.period, _SHORTEST_INTERVAL)
         self.context = Context(channel, model, interval * shares)
 

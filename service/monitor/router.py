@@ -9,8 +9,9 @@ from schemas.command import Arm
 from schemas.state import Mode
 from service.monitor.alignment import Stretch
 from service.monitor.changes import with_surface_of
-from service.monitor.judge import Judge
+from service.monitor.evaluator import Evaluator
 from service.monitor.learning import Learner, Lesson
+from service.monitor.migration import columns_of_format_1
 from service.monitor.trace import rearranged
 
 
@@ -19,7 +20,7 @@ class Router:
 
     def __init__(self, channel: Channel, fit_inline: bool, saved: Snapshot | None = None) -> None:
         self.channel, self._fit_inline = channel, fit_inline
-        self.judge = Judge(channel, saved["judge"] if saved else None)
+        self.evaluator = Evaluator(channel, saved["evaluator"] if saved else None)
         self.learner: Learner | None = None
         self.paused = self._unit_off = False
         self.error: str | None = None
@@ -31,6 +32,10 @@ class Router:
             self.paused, self._unit_off = saved["paused"], saved["unit_off"]
             self.error, self.last_row = saved["error"], saved["last_row"]
             self._lessons = saved["lessons"]
+            if self.last_row is not None and saved.get("last_row_format") == 1:
+                columns = self.evaluator.pipeline.columns
+                former = columns_of_format_1(columns)
+                self.last_row = rearranged(self.last_row[None], former, columns)[0]
         elif channel.learn:
             self.learn(channel.learn.samples)
 
@@ -55,14 +60,14 @@ class Router:
             rows = self._follow_switch(switch, stretch) if switch else None
             head = stretch if rows is None else stretch.part(0, rows)
             if self.paused or self._unit_off:
-                self._traces.append(self.judge.let_pass(head))
+                self._traces.append(self.evaluator.let_pass(head, trusted=False))
             elif self.learner:
                 rows = self.learner.collect(head)
-                self._traces.append(self.judge.let_pass(stretch.part(0, rows)))
+                self._traces.append(self.evaluator.let_pass(stretch.part(0, rows), trusted=True))
                 if self._fit_inline and (lesson := self.lesson):
                     self.arm(lesson.solve())
             else:
-                self._traces.append(self.judge.judge(head))
+                self._traces.append(self.evaluator.evaluate(head))
             if rows is None:
                 return
             stretch = stretch.part(rows)
@@ -70,7 +75,7 @@ class Router:
     def take_trace(self) -> Array:
         traces, self._traces = self._traces, []
         if not traces:
-            return np.empty((0, len(self.judge.pipeline.columns)))
+            return np.empty((0, len(self.evaluator.pipeline.columns)))
         trace = traces[0] if len(traces) == 1 else np.concatenate(traces)
         if len(trace):
             self.last_row = trace[-1].copy()
@@ -94,7 +99,7 @@ class Router:
             self.route(stretch)
 
     def arm(self, arm: Arm) -> None:
-        learner, book = self.learner, self.judge.book
+        learner, book = self.learner, self.evaluator.book
         if learner is None or not learner.ready or arm.lesson != self._lessons:
             return
         try:
@@ -113,7 +118,7 @@ class Router:
 
     def snapshot(self) -> Snapshot:
         return {
-            "judge": self.judge.snapshot(),
+            "evaluator": self.evaluator.snapshot(),
             "learner": self.learner and self.learner.snapshot(),
             "lessons": self._lessons,
             "paused": self.paused,
@@ -133,18 +138,18 @@ class Router:
         above = np.inf if switch.above is None else switch.above
         off, known = (signal < below) | (signal > above), ~np.isnan(signal)
         if known[0] and off[0] != self._unit_off:
-            self._unit_off, self.judge.book.t = bool(off[0]), float(stretch.t[0])
-            self.judge.start_afresh(self.channel)
+            self._unit_off, self.evaluator.book.t = bool(off[0]), float(stretch.t[0])
+            self.evaluator.start_afresh(self.channel)
             event = "channel.suppressed" if self._unit_off else "channel.unsuppressed"
             message = f"{switch.signal} says that the unit is {'off' if self._unit_off else 'on'}"
-            self.judge.book.tell(event, message=message)
+            self.evaluator.book.tell(event, message=message)
         changes = np.flatnonzero(known & (off != self._unit_off))
         return int(changes[0]) if len(changes) else len(signal)
 
     def _switch_to(self, channel: Channel) -> None:
-        before = self.judge.pipeline.columns
-        self.judge.start_afresh(channel)
-        self.channel, after = channel, self.judge.pipeline.columns
+        before = self.evaluator.pipeline.columns
+        self.evaluator.start_afresh(channel)
+        self.channel, after = channel, self.evaluator.pipeline.columns
         self._traces = [rearranged(trace, before, after) for trace in self._traces]
         if self.last_row is not None:
             self.last_row = rearranged(self.last_row[None], before, after)[0]

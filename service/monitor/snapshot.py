@@ -13,8 +13,9 @@ import numpy as np
 from numpy.lib.format import dtype_to_descr
 
 from detectors.contract import Snapshot
+from service.monitor.migration import from_format_1
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"FWSN"
 _HEADER = struct.Struct("<4sII")
 _ARRAY = "\0array"  # no signal's name has a control character
@@ -59,7 +60,7 @@ def decode(data: bytes) -> Snapshot:
         snapshot: Snapshot = json.loads(text, object_hook=load_array)
     except (TypeError, ValueError, zlib.error) as error:
         raise ValueError(f"the snapshot is damaged: {error}") from None
-    return snapshot
+    return from_format_1(snapshot) if version == 1 else snapshot
 
 
 @lru_cache(maxsize=256)

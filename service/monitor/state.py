@@ -21,6 +21,7 @@ def state_from(
         processed=summary["processed"],
         mode=summary["mode"],
         alarm=summary.get("alarm", False),
+        unfamiliar=summary.get("unfamiliar", False),
         score=parts["score"][""] or 0.0,
         state=parts.get("state", {}),
         state_std=parts.get("state_std", {}),

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.glr.estimates import Estimates
-from detectors.health.screen import BAD, ESTIMATED, GOOD
+from detectors.health.screen import BAD, COMPENSATED, ESTIMATED, GOOD
 from detectors.kernel import Array, kernel, step
+from detectors.residual.detector import Judged
+from schemas.channel import Channel
 
 T, ALARM, SCORE = range(3)
-COMPENSATED = 1.0
 _LARGEST = sys.float_info.max
 
 
@@ -26,6 +27,8 @@ class Layout(NamedTuple):
     measured: int
     quality: int
     innovation: int
+    virtual: int
+    virtual_std: int
     statistics: int
 
 
@@ -34,10 +37,11 @@ def lay_out(
     states: tuple[str, ...],
     signals: tuple[str, ...],
     filtered: tuple[str, ...],
+    predicted: tuple[str, ...],
     statistics: tuple[str, ...],
 ) -> tuple[list[str], Layout]:
     columns, starts = ["t", "alarm", "score"], []
-    names = states, states, signals, signals, signals, filtered
+    names = states, states, signals, signals, signals, filtered, predicted, predicted
     for part, members in zip(Layout._fields, names, strict=False):
         starts.append(len(columns))
         columns += [f"{part}.{member}" for member in members]
@@ -52,6 +56,37 @@ def rearranged(trace: Array, columns: Sequence[str], wanted: Sequence[str]) -> A
         if name in place:
             result[:, index] = trace[:, place[name]]
     return result
+
+
+def bounds_of(channel: Channel) -> Array | None:
+    """The stated minimum and maximum of each column, if there are any."""
+    signals = [channel.signal(name) for name in channel.columns]
+    stated = np.array([[signal.minimum, signal.maximum] for signal in signals], dtype=float).T
+    return (
+        None
+        if np.isnan(stated).all()
+        else np.where(np.isnan(stated), [[-np.inf], [np.inf]], stated)
+    )
+
+
+def mended(clean: Array, judged: Judged) -> Array:
+    """The readings with corrections made, and NaN for those that are not believed."""
+    readings = clean[:, : judged.value.shape[1]]
+    believed = np.where(judged.quality > COMPENSATED, np.nan, readings)
+    return np.where(judged.quality == COMPENSATED, judged.value, believed)
+
+
+def write_diagnosis(trace: Array, at: Layout, clean: Array, judged: Judged, m: int) -> None:
+    """What the virtual sensors make of the `m` outputs."""
+    value, quality = trace[:, at.value : at.value + m], trace[:, at.quality : at.quality + m]
+    verdict, replacement = judged.quality[:, :m], judged.value[:, :m]
+    np.copyto(value, replacement, where=~np.isnan(replacement))
+    np.copyto(value, clean[:, :m], where=(verdict == BAD) & np.isnan(replacement))
+    # A value that is only missing for now is estimated, however roughly.
+    missing_for_now = np.isnan(clean[:, :m]) & (quality == ESTIMATED)
+    np.copyto(quality, verdict, where=(verdict > GOOD) & ~missing_for_now)
+    trace[:, at.virtual : at.virtual + m] = judged.virtual[:, :m]
+    trace[:, at.virtual_std : at.virtual_std + m] = judged.virtual_std[:, :m]
 
 
 @kernel
@@ -111,17 +146,23 @@ def _estimate(row: Array, at: Layout, output: int, x: Array, u: Array, readout: 
 
 @kernel
 def write_estimates(
-    trace: Array, at: Layout, e: Estimates, y: Array, u: Array, readout: Array
+    trace: Array, at: Layout, e: Estimates, y: Array, u: Array, readout: Array, publish: bool
 ) -> None:
-    """`readout` is [C, D, y0], for the outputs that the filter did not use."""
+    """`readout` is [C, D, y0], for the outputs that the filter did not use.
+
+    Without `publish`, only the filter's own columns are written.
+    """
     n, m, p = e.state.shape[1], y.shape[1], u.shape[1]
     for k in range(len(y)):
         for j in range(n):
             trace[k, at.state + j], trace[k, at.state_std + j] = e.state[k, j], e.state_std[k, j]
+        for i in range(m):
+            trace[k, at.innovation + i] = e.innovation[k, i]
+        if not publish:
+            continue
         for j in range(p):
             _compensate(trace[k], at, m + j, e.u[k, j] - u[k, j])
         for i in range(m):
-            trace[k, at.innovation + i] = e.innovation[k, i]
             if math.isnan(e.y[k, i]):
                 _estimate(trace[k], at, i, e.state[k], e.u[k], readout[i])
             else:

@@ -43,6 +43,9 @@ async def fit(
     caller: Admin,
     inputs: Names = None,
     ignore: Names = None,
+    angles: Names = None,
+    counters: Names = None,
+    on_change: Names = None,
     period: Seconds = None,
     false_alarm_rate: Annotated[float | None, Query(description="Share of samples.")] = None,
     false_alarm_interval: Seconds = None,
@@ -51,6 +54,7 @@ async def fit(
 ) -> Response:
     """Create a channel from a file of healthy data, as `faultwatch fit` would."""
     asked = {"id": id, "inputs": inputs or [], "ignore": ignore or [], "period": period}
+    asked |= {"angles": angles or [], "counters": counters or [], "on_change": on_change or []}
     rates = {"false_alarm_rate": false_alarm_rate, "false_alarm_interval": false_alarm_interval}
     options, body = validated(FitOptions, asked | rates), await read_body(request)
     if not (replace or dry_run) and await services.catalog.find(id):

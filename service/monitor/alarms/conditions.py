@@ -84,6 +84,9 @@ class Condition(BaseModel):
     def is_sharp(self) -> bool:
         return self.sharpness >= _SHARP
 
+    def names_one_of(self, vague: "Condition") -> bool:
+        return self.is_sharp and not vague.is_sharp and self.target in vague.signals
+
     def jump(self, lag_range: tuple[float, float] | None, period: float) -> Jump:
         return Jump(
             kind=self.kind,
@@ -134,10 +137,10 @@ class Case(BaseModel):
         if new.target is not None and new.target == alarm.target:
             return True
         standing = [old for old in known if old.holds]
-        if self.lingers_for and not any(old.is_sharp for old in standing):
+        if self.lingers_for and not (standing and any(one.is_sharp for one in [new, *standing])):
             return True
-        if any(old.detector == new.detector for old in standing):
-            return False
+        if own := [old for old in standing if old.detector == new.detector]:
+            return all(old.names_one_of(new) or new.names_one_of(old) for old in own)
         if new.is_sharp and new.target and any(old.is_sharp and old.target for old in standing):
             return False
         return slot - self.stirred_slot <= COINCIDENCE or bool({*new.signals} & {*alarm.signals})

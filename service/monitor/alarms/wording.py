@@ -65,6 +65,11 @@ def _what(finding: Finding, channel: Channel, tense: _Tense) -> str | None:
     label, unit = _label(name, channel), channel.signal(name).unit
     size = finding.size.get(name, 0.0)
     amount, reading = _amount(abs(size), unit), _amount(size, unit, digits=6)
+    if channel.signal(name).counter and finding.kind == "stuck":
+        return f"{label} {tense.has_been} standing still"
+    if channel.signal(name).counter and finding.kind == "sensor_bias" and _is_learned(channel):
+        way, rate = "fast" if size > 0 else "slow", _rate(abs(size) / channel.period, unit)
+        return f"{label} {tense.has_been} counting too {way} by about {rate}"
     match finding.kind:
         case "sensor_bias":
             return f"{label} {tense.reads} about {amount} too {'high' if size > 0 else 'low'}"
@@ -87,6 +92,11 @@ def _what(finding: Finding, channel: Channel, tense: _Tense) -> str | None:
         case "silent":
             return f"nothing {tense.has_come} from {label}"
     return None
+
+
+def _is_learned(channel: Channel) -> bool:
+    """Such a channel judges a counter by its increments."""
+    return bool(channel.detectors and channel.detectors.residual)
 
 
 def _span_error(gain: float) -> str:

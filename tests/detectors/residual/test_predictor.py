@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from detectors.residual.biases import fit_step
+from detectors.residual.steps import ratios_at_spans
 
 from detectors.residual import SPANS, Normal
-from detectors.residual.biases import fit_step
 from detectors.residual.predictor import predict
-from detectors.residual.steps import ratios_at_spans
 
 SETTLED = 40
 

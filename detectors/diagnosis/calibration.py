@@ -12,8 +12,8 @@ from detectors.diagnosis.adaptation import Gaussian
 from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.scan import new_published, scan
 from detectors.diagnosis.state import NEVER, SPANS, LearningBlock, State, new_state, set_model
-from detectors.identification import columns
-from detectors.kernel import Array, floats
+from detectors.health import freeze
+from detectors.kernel import Array, floats, kernel
 
 FOLDS = 5
 """Few and long, so that the held-out errors show how the relations wander."""
@@ -66,8 +66,9 @@ def _fit(
         errors = model.error_weights()
         squares += np.sum(errors @ part * errors, axis=1) / rows
         distance += float(np.trace(np.linalg.solve(model.moments(), part))) / rows
-    resolution = np.array([columns.resolution(x) for x in z.T])
+    resolution = np.array([freeze.resolution(x) for x in z.T])
     errors = features @ Gaussian.of(total / rows, ridge).error_weights().T
+    never_negative = np.where(np.nanmin(values, axis=0) >= 0, -centre / scale, -np.inf)
     rough = Baseline(
         names,
         centre,
@@ -82,8 +83,10 @@ def _fit(
         lasting_step=_lasting_step(features[weights > 0, :m], errors[weights > 0]),
         lowest=np.nanmin(z, axis=0),
         highest=np.nanmax(z, axis=0),
+        floor=np.where(_rests_at(z, np.nanmin(z, axis=0)), np.nanmin(z, axis=0), never_negative),
+        ceiling=np.where(_rests_at(z, np.nanmax(z, axis=0)), np.nanmax(z, axis=0), np.inf),
         resolution=resolution,
-        longest_run=np.array([columns.longest_run(x) for x in z.T], dtype=float),
+        longest_run=np.array([freeze.longest_run(x) for x in z.T], dtype=float),
         tolerance=np.zeros(m),
         sensor=sensor,
     )
@@ -91,11 +94,26 @@ def _fit(
     return _calibrated(rough, [block for pair in pairs for block in _held_out(rough, z, *pair)])
 
 
+def _rests_at(z: Array, end: Array) -> NDArray[np.bool_]:
+    """Whether a signal is often at this end of its range, and more often than anywhere else."""
+    commonest = [np.unique(x[~np.isnan(x)], return_counts=True)[1].max() for x in z.T]
+    return np.asarray((z == end).sum(axis=0) >= np.maximum(commonest, 0.005 * len(z) + 5))
+
+
 def _features(z: Array) -> Array:
-    started = np.vstack([z[:1], z])
-    gains = [np.full(z.shape[1], 1 / span) for span in tuning.FEATURE_SPANS]
-    averages = [z - columns.deviations(started, gain)[1:] for gain in gains]
+    averages = [np.empty_like(floats(z)) for _ in tuning.FEATURE_SPANS]
+    for average, span in zip(averages, tuning.FEATURE_SPANS, strict=True):
+        _average_past(floats(z), span, average)
     return np.hstack([z, *averages, np.ones((len(z), 1))])
+
+
+@kernel
+def _average_past(z: Array, span: int, average: Array) -> None:
+    for j in range(z.shape[1]):
+        average[0, j] = z[0, j]
+        for row in range(1, len(z)):
+            gain = 1 / min(span, row)
+            average[row, j] = average[row - 1, j] + gain * (z[row - 1, j] - average[row - 1, j])
 
 
 def _one_step_loss(rests: list[Array], parts: list[Array], ridge: float) -> float:
@@ -109,7 +127,9 @@ def _one_step_loss(rests: list[Array], parts: list[Array], ridge: float) -> floa
     return float(np.log(np.maximum(squares, 1e-12)).sum())
 
 
-def _held_out(baseline: Baseline, z: Array, model: Gaussian, fold: slice) -> Iterator[LearningBlock]:
+def _held_out(
+    baseline: Baseline, z: Array, model: Gaussian, fold: slice
+) -> Iterator[LearningBlock]:
     """The sums of each block of a fold, as the monitor would find them."""
     state = new_state(baseline)
     set_model(state, *model)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from detectors.contract import Finding, Snapshot, Spike
 from detectors.kernel import Array
+from detectors.stored import Fields, save_values, stored_values
 from schemas.channel import Channel
 from service.monitor.alarms import AlarmBook, Ledger
 from service.monitor.alignment import Stretch
@@ -11,6 +12,11 @@ from service.monitor.pipeline import Outcome, Pipeline
 from service.monitor.trace import ALARM
 
 _CHANNEL_SILENCE = ""  # a key that no signal's name can be
+_UNFAMILIAR = (
+    "channel.unfamiliar",
+    "the plant is outside what has been learned; only larger faults can be found for now",
+)
+_FAMILIAR = "channel.familiar", "the plant is within what has been learned again"
 
 
 @dataclass
@@ -21,19 +27,30 @@ class Tally:
     processed: int = 0
     spikes: int = 0
     silent: bool = False
+    unfamiliar: bool = False
 
 
-class Judge:
+_STORED_TALLY: Fields = {
+    "slot": "slot",
+    "t": "t",
+    "processed": "processed",
+    "spikes": "spikes",
+    "silent": "silent",
+    "unfamiliar": "unfamiliar",
+}
+
+
+class Evaluator:
     def __init__(self, channel: Channel, snapshot: Snapshot | None = None) -> None:
         if snapshot is None:
             self.pipeline, self.book, self.tally = Pipeline(channel), AlarmBook(channel), Tally()
         else:
             self.pipeline = Pipeline(channel, snapshot["pipeline"])
             self.book = AlarmBook(channel, Ledger.model_validate(snapshot["alarms"]))
-            self.tally = Tally(**snapshot["tally"])
+            self.tally = Tally(**stored_values(_STORED_TALLY, snapshot["tally"]))
         self._return_to_present()
 
-    def judge(self, stretch: Stretch) -> Array:
+    def evaluate(self, stretch: Stretch) -> Array:
         """The trace of the rows that had a sample."""
         if stretch.skipped:
             self.pipeline.skip(stretch.skipped)
@@ -43,16 +60,17 @@ class Judge:
             self._keep_book(stretch.t, first, outcome)
         return self._leave(stretch, first, outcome.trace)
 
-    def let_pass(self, stretch: Stretch) -> Array:
+    def let_pass(self, stretch: Stretch, *, trusted: bool) -> Array:
         first = self._enter(stretch)
-        return self._leave(stretch, first, self.pipeline.pass_through(stretch.t, stretch.values))
+        trace = self.pipeline.pass_through(stretch.t, stretch.values, trusted=trusted)
+        return self._leave(stretch, first, trace)
 
     def start_afresh(self, channel: Channel) -> None:
         """New detectors, which know nothing of the old ones' conditions."""
         self.pipeline = Pipeline(channel)
         self.book.end_all()
         self.book.follow(channel)
-        self.tally.silent = False
+        self.tally.silent = self.tally.unfamiliar = False
 
     def fall_silent(self) -> None:
         self.tally.silent = True
@@ -63,7 +81,7 @@ class Judge:
         return {
             "pipeline": self.pipeline.snapshot(),
             "alarms": self.book.ledger.model_dump(),
-            "tally": vars(self.tally),
+            "tally": save_values(self.tally, _STORED_TALLY),
         }
 
     def _enter(self, stretch: Stretch) -> int:
@@ -103,10 +121,18 @@ class Judge:
                 detector, finding = findings.pop()
                 if finding.kind == "spike":
                     book.note_spike(finding)
+                elif finding.kind == "unfamiliar":
+                    self._note_familiarity(unfamiliar=finding.active)
                 else:
                     book.note(detector, finding)
             if book.next_due_slot <= book.slot:
                 book.run_out_delays()
+
+    def _note_familiarity(self, *, unfamiliar: bool) -> None:
+        if unfamiliar != self.tally.unfamiliar:
+            self.tally.unfamiliar = unfamiliar
+            event, message = _UNFAMILIAR if unfamiliar else _FAMILIAR
+            self.book.tell(event, message=message)
 
 
 def _spike(spike: Spike) -> Finding:
