@@ -81,11 +81,15 @@ class Adaptation:
         """Learn nothing of this signal from so many of the latest rows."""
         self._trusted[-2 - int(rows // tuning.LEARNING_BLOCK) :, signal] = False
 
-    def recalibrate(self, signal: int, by: float) -> None:
+    def recalibrate(self, signal: int, by: float, *, reference_too: bool) -> None:
         """Take a sound sensor to read so much higher from now on."""
         self._moments[:] = _shifted(self._moments, by * np.eye(len(self.jump))[signal])
-        self.recalibration[signal] += by
+        self.recalibration[signal] += by * reference_too
         self._trusted[:, signal] = False
+
+    def widen(self, signals: list[int]) -> None:
+        """These virtual sensors are less sure of the level, until they have learned more."""
+        self._variance[-2:, signals] *= tuning.WIDENING
 
     def take(self, block: LearningBlock, suspects: list[int]) -> None:
         """Queue a full block, and learn the one that has waited longest."""
@@ -114,10 +118,10 @@ class Adaptation:
         return share * self._reference() + (1 - share) * self._moments
 
     def _learn(self, block: LearningBlock, trusted: NDArray[np.bool_]) -> None:
-        status, rows = self._status[0], block.moments[-1, -1]
-        if rows == 0 or not trusted.any():
+        status, rows = self._status[0], tuning.LEARNING_BLOCK
+        if not block.moments[-1, -1] or not trusted.any():
             return
-        moments = (block.moments + np.tril(block.moments, -1).T) / rows
+        moments = (block.moments + np.tril(block.moments, -1).T) / block.moments[-1, -1]
         if not trusted.all():
             moments = completed(moments, self._blend(), self._baseline.ridge, ~trusted)
         status["rows"] = min(status["rows"] + rows, tuning.MEMORY_ROWS)
@@ -150,6 +154,7 @@ class Adaptation:
         j = int(np.argmax(np.abs(errors) / np.maximum(spread, 1e-6)))
         limit = tuning.REFERENCE_MARGIN * tuning.SIGNIFICANT * baseline.deviation[-1, j]
         vouched = baseline.sensor[j] and baseline.is_explained(baseline.deviation)[j]
+        vouched &= baseline.deviation[-1, j] <= tuning.VOUCHED
         if j in suspects or not vouched or abs(errors[j]) < max(limit, baseline.tolerance[j]):
             return
         others = np.tile(np.arange(len(errors)) != j, DEPTH)

@@ -50,10 +50,24 @@ def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim |
         if repair_on_trial or against > tuning.PAUSE_EVIDENCE:
             return "suspected"
     unit = _unit_change(sensor, since)
+    if not (out_of_range or unit) and _is_part_of_an_upset(fault, sensor):
+        return None
     if out_of_range and not unit:
         fault.kind = "out_of_range"
         return "failed"
     return _claim_for(fault, sensor, unit or _fit(fault, sensor), since, exact=unit is not None)
+
+
+def is_plant_change(fault: SensorFault, sensor: Sensor) -> bool:
+    """A bias begins with a jump, and a drift goes on growing. An error that does neither, and is
+    no larger than a plant's relations may move by themselves, is learned."""
+    if not fault.kind.startswith("sensor_") or fault.onset.step:
+        return False
+    if fault.size < 2 * sensor.thresholds.rare_jump[sensor.j] and fault.kind == "sensor_bias":
+        return False  # its jump could have gone unseen
+    growth = 0.5 + (sensor.now - fault.named_at) / tuning.AGEING_ROWS
+    largest = min(2 * tuning.SMALLEST_CORRECTION, tuning.PRECISE_CORRECTION * sensor.deviation[-1])
+    return growth > 1 and fault.size < min(growth * tuning.SMALLEST_CORRECTION, largest)
 
 
 def _is_out_of_range(fault: SensorFault, sensor: Sensor) -> bool:
@@ -62,6 +76,12 @@ def _is_out_of_range(fault: SensorFault, sensor: Sensor) -> bool:
     if still_off or sensor.is_implausible(reading):
         fault.out_of_range_at = sensor.now
     return sensor.now - fault.out_of_range_at < tuning.RECOVERY_ROWS
+
+
+def _is_part_of_an_upset(fault: SensorFault, sensor: Sensor) -> bool:
+    """A disturbance of the process often shows in one sensor first."""
+    young = sensor.now - fault.named_at < tuning.PROBATION_ROWS
+    return young and not fault.wild and not sensor.others_are_calm(but_for_any_one=True)
 
 
 def _has_frozen(fault: SensorFault, sensor: Sensor) -> bool:
@@ -73,12 +93,16 @@ def _has_frozen(fault: SensorFault, sensor: Sensor) -> bool:
 
 def _evidence_against(fault: SensorFault, sensor: Sensor) -> float:
     """That the reading has lately been nearer to the virtual sensor than its correction."""
-    against = 0.0
+    # Two wrong corrections can bear each other out, so it must also hold without the others.
+    against, borrowed = 0.0, sensor.error_from_corrections()
+    if borrowed * fault.error(sensor.now, sensor.virtual) < 0:
+        borrowed = 0.0
     for rows in _CHECKED_ROWS:
         if rows > sensor.now - fault.onset.row and rows > _CHECKED_ROWS[0]:
             break
         blocks = sensor.since(sensor.now - rows)
         if len(blocks.count):
+            blocks = blocks._replace(error=blocks.error - borrowed)
             harm = -blocks.improvement(_errors(fault.parameters, fault.anchor, blocks))
             if rows == _CHECKED_ROWS[-1] and harm > 0:
                 return math.inf
@@ -114,8 +138,8 @@ def _claim_for(
     parameters: list[float] = shape.parameters.tolist()
     size = abs(parameters[0] + parameters[GAIN] * sensor.virtual)
     if shape.kind == "sensor_gain":
-        errors = _errors(parameters, sensor.now, since)
-        size = math.sqrt(np.average(errors**2, weights=since.count))
+        recent = since.part(since.stop >= since.stop[-1] - _CHECKED_ROWS[-1])
+        size = math.sqrt(recent.mean(_errors(parameters, sensor.now, recent) ** 2))
     if (fault.kind and _has_faded(fault, sensor, size)) or _is_outranked(fault, sensor):
         return None
     if shape.kind == "sensor_drift" and fault.kind != shape.kind and not fault.onset.step:
@@ -123,6 +147,7 @@ def _claim_for(
         skipped = int(sensor.state.status[0]["skipped"])
         fault.began = max(sensor.now + skipped - age, 0.0) if age > 0 else fault.began
     fault.kind, fault.parameters, fault.anchor = shape.kind, parameters, sensor.now
+    fault.size = size
     fault.size_std = shape.size_std(sensor.virtual)
     if exact:
         return "corrected"
@@ -133,9 +158,11 @@ def _claim_for(
 
 def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:
     # The virtual sensor has not learned since the fault was named, and knows less and less.
-    ageing = math.sqrt(min(1 + (sensor.now - fault.named_at) / tuning.AGEING_ROWS, 9.0))
+    ageing = math.sqrt(min(1 + (sensor.now - fault.named_at) / tuning.AGEING_ROWS / 2, 9.0))
     if size < max(0.7 * sensor.tolerance, _STILL_THERE * sensor.deviation[-1] * ageing):
         return True
+    if sensor.record["withheld"] and fault.claim == "suspected":  # no level is kept
+        return sensor.now - fault.named_at > tuning.AGEING_ROWS
     if fault.acted_on or sensor.now - fault.named_at <= 2 * tuning.REVIEW_ROWS:
         return False
     levels = sensor.state.levels.mean[1:-1, sensor.j]
@@ -155,6 +182,14 @@ def _can_be_corrected(fault: SensorFault, sensor: Sensor, size: float, since: Bl
     if not sensor.thresholds.explained[sensor.j]:
         return False
     if not jumped and sensor.record["unfamiliarity"] > tuning.UNFAMILIAR:
+        return False
+    young = sensor.now - fault.named_at < tuning.PROBATION_ROWS
+    upset = fault.acted_on and sensor.state.status[0]["upset"]
+    if (young or fault.claim != "corrected") and (upset or not sensor.others_are_calm()):
+        return False
+    # An error that has come this fast without a jump is more like the process than a sensor.
+    visible = size > 2 * sensor.thresholds.rare_jump[sensor.j]
+    if not jumped and visible and sensor.now - fault.named_at < 2 * tuning.REVIEW_ROWS:
         return False
     smallest = min(tuning.SMALLEST_CORRECTION, tuning.PRECISE_CORRECTION * sensor.deviation[-1])
     return fault.wild or fault.acted_on or size >= max(smallest, 3 * sensor.deviation_of(since))

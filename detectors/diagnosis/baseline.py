@@ -27,19 +27,19 @@ class Baseline:
     rows: int
     leverage: float
     """Its mean on rows that were not fitted to."""
+    rare_leverage: float
+    """What one in 200 of those rows exceeded."""
     deviation: Array
     """Of the virtual sensor's error on such rows, averaged over each of LEVEL_SPANS."""
     peak: Array
     """The largest of those averages."""
     jump: Array
     """The size of a rare but healthy jump."""
-    lasting_step: Array
-    """The largest healthy step that stayed, as a filter's pressure drop makes at each change."""
     lowest: Array
     highest: Array
     floor: Array
     ceiling: Array
-    """What the signal cannot pass, as far as the record shows: zero, or an end at which it rests."""
+    """What the signal seems unable to pass: zero, or an end of its range at which it rests."""
     resolution: Array
     longest_run: Array
     """Of values within one rounding step, away from the ends of the range. Infinite if the signal

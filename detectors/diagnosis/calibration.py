@@ -13,11 +13,14 @@ from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.scan import new_published, scan
 from detectors.diagnosis.state import NEVER, SPANS, LearningBlock, State, new_state, set_model
 from detectors.health import freeze
+from detectors.series import independent_values
 from detectors.kernel import Array, floats, kernel
 
 FOLDS = 5
 """Few and long, so that the held-out errors show how the relations wander."""
 RIDGES = (1e-4, 1e-3, 1e-2, 1e-1)
+FEW_SWINGS = 6.0
+"""With so many, the slowest error is taken to have twice the variance that was measured."""
 LARGEST_GROUP = 64
 """Signals. Time and memory grow with its square."""
 
@@ -61,13 +64,15 @@ def _fit(
     ridge = min(RIDGES, key=lambda ridge: _one_step_loss(rests, parts, ridge))
     models = [Gaussian.of(rest, ridge) for rest in rests]
     squares = np.zeros(m)
-    distance = 0.0
-    for model, part in zip(models, parts, strict=True):
+    leverages = []
+    for model, part, fold in zip(models, parts, folds, strict=True):
         errors = model.error_weights()
         squares += np.sum(errors @ part * errors, axis=1) / rows
-        distance += float(np.trace(np.linalg.solve(model.moments(), part))) / rows
+        away = features[fold][weights[fold] > 0, :-1] - model.mean
+        leverages.append(np.mean(away @ np.linalg.inv(model.covariance) * away, axis=1))
     resolution = np.array([freeze.resolution(x) for x in z.T])
     errors = features @ Gaussian.of(total / rows, ridge).error_weights().T
+    steps = _lasting_step(features[weights > 0, :m], errors[weights > 0])
     never_negative = np.where(np.nanmin(values, axis=0) >= 0, -centre / scale, -np.inf)
     rough = Baseline(
         names,
@@ -76,22 +81,37 @@ def _fit(
         *Gaussian.of(total / rows, 0.0),
         ridge=ridge,
         rows=int(rows),
-        leverage=distance / len(total),
+        leverage=float(np.concatenate(leverages).mean()),
+        rare_leverage=float(np.quantile(np.concatenate(leverages), 0.995)),
         deviation=np.tile(np.sqrt(squares + 1e-12), (SPANS, 1)),
         peak=np.zeros((SPANS, m)),
         jump=np.zeros(m),
-        lasting_step=_lasting_step(features[weights > 0, :m], errors[weights > 0]),
         lowest=np.nanmin(z, axis=0),
         highest=np.nanmax(z, axis=0),
         floor=np.where(_rests_at(z, np.nanmin(z, axis=0)), np.nanmin(z, axis=0), never_negative),
         ceiling=np.where(_rests_at(z, np.nanmax(z, axis=0)), np.nanmax(z, axis=0), np.inf),
         resolution=resolution,
         longest_run=np.array([freeze.longest_run(x) for x in z.T], dtype=float),
-        tolerance=np.zeros(m),
+        tolerance=np.maximum(1.5 * resolution, tuning.HEALTHY_STEPS * steps),
         sensor=sensor,
     )
     pairs = zip(models, folds, strict=True)
-    return _calibrated(rough, [block for pair in pairs for block in _held_out(rough, z, *pair)])
+    blocks = [block for pair in pairs for block in _held_out(rough, z, *pair)]
+    return _calibrated(rough, blocks, _swings(features[weights > 0], errors[weights > 0]))
+
+
+def _swings(features: Array, errors: Array) -> Array:
+    """How many independent movements of each signal bear out its virtual sensor.
+
+    Any two signals that drift through a short record seem related. Its faster movements count
+    too, as far as the virtual sensor follows them.
+    """
+    m, span = errors.shape[1], tuning.FEATURE_SPANS[-1]
+    z, slow_errors = features[:, :m], np.empty_like(floats(errors))
+    _average_past(floats(errors), span, slow_errors)
+    fast = np.var(z - features[:, -1 - m : -1], axis=0)
+    followed = 1 - np.var(errors - slow_errors, axis=0) / np.maximum(fast, 1e-12)
+    return np.maximum([independent_values(x) for x in z.T], followed * len(z) / (2 * span))
 
 
 def _rests_at(z: Array, end: Array) -> NDArray[np.bool_]:
@@ -132,7 +152,7 @@ def _held_out(
 ) -> Iterator[LearningBlock]:
     """The sums of each block of a fold, as the monitor would find them."""
     state = new_state(baseline)
-    set_model(state, *model)
+    set_model(state, *model, np.zeros(z.shape[1]))
     state.sensors["quiet_until"], state.sensors["lowest"] = NEVER, -np.inf
     state.sensors["highest"] = np.inf
     _run(state, z[max(fold.start - tuning.FEATURE_SPANS[-1], 0) : fold.start])
@@ -146,30 +166,32 @@ def _run(state: State, z: Array) -> LearningBlock:
         sums.fill(0.0)
     out, row = new_published(*z.shape), 0
     while row < len(z):
-        state.status["novelty"] = 0.0
+        state.status["novelty"] = state.status["block_rows"] = 0
         row, _ = scan(state, floats(z), row, out)
     return LearningBlock(np.zeros(0), *(sums.copy() for sums in state.block[1:]))
 
 
-def _calibrated(rough: Baseline, blocks: list[LearningBlock]) -> Baseline:
+def _calibrated(rough: Baseline, blocks: list[LearningBlock], swings: Array) -> Baseline:
     _, squares, peaks, jumps, counts = (np.array(sums) for sums in zip(*blocks, strict=True))
     count = np.maximum(counts.sum(axis=0), 1.0)
     deviation = np.sqrt(squares.sum(axis=0) / count + 1e-12)
     for span in range(1, SPANS):  # a fold must hold several of a span to measure it
         unknown = count < 4 * FOLDS * tuning.LEVEL_SPANS[span]
         deviation[span, unknown] = deviation[span - 1, unknown]
+    deviation = np.hypot(deviation, deviation[-1] * FEW_SWINGS / swings)
     tolerance = np.minimum(tuning.TOLERANCE, tuning.PRECISE_TOLERANCE * deviation[0])
     return replace(
         rough,
         deviation=deviation,
         peak=peaks.max(axis=0),
         jump=np.mean(jumps**4, axis=0) ** 0.25,
-        tolerance=np.maximum(tolerance, 1.5 * rough.resolution),
+        tolerance=np.maximum(tolerance, rough.tolerance),
     )
 
 
 def _lasting_step(z: Array, errors: Array) -> Array:
-    """The largest jump of each signal that left its error at a clearly different level."""
+    """The largest jump of each signal that left its error at a clearly different level, as a
+    filter's pressure drop does at each change."""
     n, near = tuning.LEVEL_SPANS[-1], tuning.CONFIRMING_VALUES
     if len(z) <= 4 * n:
         return np.zeros(z.shape[1])

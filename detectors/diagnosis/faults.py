@@ -36,6 +36,8 @@ class SensorFault:
     parameters: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     """Offset at `anchor`, rate and gain."""
     anchor: int = 0
+    size: float = 0.0
+    """Of the error; for a gain, its root mean square."""
     size_std: float = 0.0
     reported: str = ""
     reported_size: float = 0.0
@@ -63,6 +65,7 @@ _STORED: Fields = {
     "out_of_range_row": "out_of_range_at",
     "offset_rate_gain": "parameters",
     "offset_row": "anchor",
+    "size": "size",
     "size_std": "size_std",
     "reported": "reported",
     "reported_size": "reported_size",

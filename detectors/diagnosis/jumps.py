@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from detectors.diagnosis import tuning
 from detectors.diagnosis.evidence import Blocks
 from detectors.diagnosis.sensor import Sensor
@@ -38,8 +40,8 @@ class Jump:
     """That it is a fault, from how rare it is in health."""
     wild: bool
     withheld: bool
-    isolated: bool
-    """It could be this sensor's fault: no other signal was odd, and it undid nothing."""
+    alone: bool
+    """No other signal jumped with it, unless to an error code."""
     undoes: bool
     """It takes back a named fault, a standing error or an earlier jump."""
     review_at: int
@@ -61,7 +63,7 @@ STORED: Fields = {
     "evidence": "evidence",
     "wild": "wild",
     "withheld": "withheld",
-    "isolated": "isolated",
+    "alone": "alone",
     "undoes": "undoes",
     "review_row": "review_at",
 }
@@ -76,15 +78,15 @@ def measure_jump(sensor: Sensor, alone: bool, known_error: float | None, earlier
     jump, widening = value - float(predictions.expected[j]), math.sqrt(max(sensor.unfamiliarity, 1))
     size = jump * (1 + float(sensor.record["gain"]))
     error = float(sensor.record["reading"]) - sensor.virtual
-    alone = alone and sensor.unfamiliarity < tuning.UNFAMILIAR
     outside = sensor.beyond_range(value) > tuning.OUTSIDE
     wild = abs(jump) > sensor.wild_jump
     if known_error is None:
         standing = abs(error - size) > 2 * sensor.deviation[0] and error / size < 1 - _RECALIBRATION
         undoes = standing or abs(earlier + size) < tuning.REPAIRED * abs(size)
-        suspicious = alone and abs(jump) > widening * sensor.wild_jump
+        familiar = sensor.unfamiliarity < tuning.UNFAMILIAR
+        suspicious = alone and familiar and abs(jump) > widening * sensor.wild_jump
         suspicious |= sensor.is_zero(sensor.record["reading"])
-        withheld = outside or (wild and suspicious and abs(error) > abs(error - size))
+        withheld = outside or (wild and suspicious and not standing)
     else:
         left = max(tuning.REPAIRED * abs(known_error), sensor.tolerance)
         undoes = known_error * size < 0 and min(abs(known_error + size), abs(error)) < left
@@ -99,7 +101,7 @@ def measure_jump(sensor: Sensor, alone: bool, known_error: float | None, earlier
         evidence=float(jump_evidence(ratio)),
         wild=wild or outside,
         withheld=bool(withheld),
-        isolated=bool(alone and not undoes),
+        alone=alone,
         undoes=bool(undoes),
         review_at=sensor.now + tuning.CONFIRMING_VALUES,
     )
@@ -120,14 +122,20 @@ def judge_jump(sensor: Sensor, jump: Jump, since: Blocks) -> Verdict:
     if jump.withheld and support > 1 and sensor.is_dead() and sensor.is_frozen():
         return Verdict.DEAD
     lasting = jump.share_left(error) > 0.5
+    steady = np.ptp(since.error) < abs(jump.size) / 4
+    if jump.withheld and steady and jump.alone and sensor.is_remote(sensor.value):
+        return Verdict.STEP
     # An error beyond the jump is no evidence for a step, and one that is fading is against it.
     share = min(error / jump.size, late / jump.size + 0.2, 1.2)
     evidence = (2 * share - 1) * jump.size**2 * sensor.evidence_per_square(since)
     evidence += min(jump.evidence, tuning.MOST_JUMP_EVIDENCE)
     proven = support > tuning.LEAST_SUPPORT and evidence > tuning.SIGNIFICANT**2
-    if lasting and jump.isolated and proven and abs(error) > sensor.tolerance:
+    proven &= lasting and jump.alone and not jump.undoes and abs(error) > sensor.tolerance
+    proven &= jump.wild or sensor.record["unfamiliarity"] < tuning.UNFAMILIAR
+    proven = proven and sensor.error_from_corrections() / error < 0.5
+    if proven and sensor.others_are_calm(but_for_any_one=True):
         return Verdict.STEP
-    if sensor.now - jump.row < tuning.TRIAL_ROWS:
+    if sensor.now - jump.row < (_LONGEST_REPAIR_TRIAL if jump.undoes else tuning.TRIAL_ROWS):
         return Verdict.OPEN if jump.share_left(error) > 0.25 else Verdict.OVER
     believed = jump.undoes or support < 0 or not sensor.thresholds.vouched[sensor.j]
     return Verdict.RECALIBRATION if lasting and jump.wild and believed else Verdict.OVER

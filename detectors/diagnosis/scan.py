@@ -16,7 +16,7 @@ from detectors.diagnosis.tuning import (
     OUTSIDE,
     UNFAMILIAR,
 )
-from detectors.diagnosis.virtual import add_moments, advance_features, predict_row
+from detectors.diagnosis.virtual import DEPTH, add_moments, advance_features, predict_row
 from detectors.health.freeze import follow_freeze
 from detectors.health.screen import BAD, COMPENSATED, ESTIMATED, GOOD
 from detectors.kernel import Array, kernel, step
@@ -25,6 +25,8 @@ FINISHED, INSPECT, REVIEW = range(3)
 """Why the loop stopped: no rows are left; before a row with a jump; after a row with news."""
 
 _LARGEST = 1e9
+_RANGE_GROWTH = 0.1
+"""The share by which one believed value can widen a signal's range."""
 _FAR = 3.0
 """Deviations of a signal from its mean that are still familiar."""
 
@@ -41,7 +43,7 @@ class Published(NamedTuple):
     accounted_for: Array
     """1 for a reading that is known to be wrong, or may be a lone spike."""
     score: Array
-    """The largest level relative to its limit; above 1 while a fault is acted on."""
+    """The largest level relative to its limit; above 1 while a fault is named."""
     extrapolation: Array
     """Above 1 where several signals are together beyond their usual range."""
 
@@ -72,12 +74,13 @@ def scan(state: State, values: Array, row: int, out: Published) -> tuple[int, in
             sensor["inspected"] = False
         if has_data:
             due |= _follow_novelty(state, out.extrapolation[row])
-            add_moments(state.model, state.block.moments)
+            add_moments(state.model, state.block.moments, _learning_weight(state))
+            status["block_rows"] += 1
         advance_features(state.features, state.predictions)
         status["now"] += 1
         status["inspect"] = status["withholding"]
         row += 1
-        if due or state.block.moments[-1, -1] >= LEARNING_BLOCK:
+        if due or status["block_rows"] >= LEARNING_BLOCK:
             return row, REVIEW
     return row, FINISHED
 
@@ -173,8 +176,10 @@ def _publish(state: State, j: int, row: int, out: Published) -> None:
     value = min(value, max(limits["ceiling"], sensor["highest"]))
     plausible = beyond_range(sensor, sensor["reading"]) <= plausible_reach(sensor, limits["zero"])
     on_trial = 0 <= sensor["wild_at"] < state.status[0]["now"]
-    out.accounted_for[row, j] = quality != GOOD and not (on_trial and plausible)
-    if sensor["corrected"] or (sensor["withheld"] and sensor["wild_at"] < 0):
+    out.accounted_for[row, j] = sensor["acted_on"] or (
+        quality != GOOD and not (on_trial and plausible)
+    )
+    if sensor["named"]:
         out.score[row] = max(out.score[row], 1.01)
     if uncertainty > ESTIMABLE or (sensor["doubtful"] and not math.isnan(sensor["reading"])):
         quality = BAD
@@ -220,22 +225,33 @@ def _follow_reading(state: State, j: int) -> bool:
     if sensor["band_values"] == 1:
         sensor["frozen_virtual"] = state.predictions.virtual[j]
     sensor["last"] = corrected(sensor, now)
-    if not sensor["suspect"]:
-        sensor["lowest"] = min(sensor["lowest"], sensor["last"])
-        sensor["highest"] = max(sensor["highest"], sensor["last"])
+    if not sensor["named"] and not sensor["withheld"]:
+        low, high = sensor["lowest"], sensor["highest"]
+        sensor["lowest"] = max(min(low, sensor["last"]), low - _RANGE_GROWTH * (high - low))
+        sensor["highest"] = min(max(high, sensor["last"]), high + _RANGE_GROWTH * (high - low))
     frozen: bool = sensor["band_values"] >= limits["run"] or sensor["same_values"] == FROZEN_VALUES
     return frozen
 
 
 @step
 def _extrapolation(state: State) -> float:
-    """By the second most remote signal, since one alone may be at fault."""
+    """By the second most remote of the signals that move together: one may be at fault."""
     first = second = 0.0
     for j in range(len(state.sensors)):
-        if state.model.used[j]:
-            remote = state.model.centred[j] ** 2 / state.limits[j]["variance"]
+        average = (DEPTH - 2) * len(state.sensors) + j
+        if state.model.used[average] and state.limits[j]["explained"]:
+            remote = state.model.centred[average] ** 2 / state.limits[j]["variance"]
             first, second = max(first, remote), max(second, min(first, remote))
     return second / _FAR**2
+
+
+@step
+def _learning_weight(state: State) -> float:
+    """A very odd row moves the model no further than an odd one, whatever was wrong with it."""
+    oddest = 0.0
+    for j in range(len(state.sensors)):
+        oddest = max(oddest, _unfamiliarity(state, j))
+    return min(2 * UNFAMILIAR / oddest, 1.0)
 
 
 @step

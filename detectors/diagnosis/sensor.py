@@ -16,6 +16,8 @@ from detectors.kernel import Array, interpreted
 _LOG_SPANS = np.log(tuning.LEVEL_SPANS)
 _LEAST_LIKENESS = 0.2
 """A signal whose fault has a signature less alike than this is no rival."""
+_AT_AN_END = 0.05
+"""sd from an end of its range, within which a signal may be saturated."""
 
 
 class Sensor(NamedTuple):
@@ -78,6 +80,11 @@ class Sensor(NamedTuple):
         reach = interpreted(scan.plausible_reach)(self.record, self.baseline.zero[self.j])
         return self.beyond_range(value) > reach
 
+    def is_remote(self, value: float) -> bool:
+        """Far outside its range, though a measurement could be there."""
+        width = self.record["highest"] - self.record["lowest"]
+        return bool(self.beyond_range(value) > tuning.IMPLAUSIBLE * width)
+
     def is_zero(self, value: float) -> bool:
         return bool(abs(value - self.baseline.zero[self.j]) < 1e-6)
 
@@ -89,40 +96,102 @@ class Sensor(NamedTuple):
         return _for_blocks(blocks, _LOG_SPANS, self.deviation)
 
     def evidence_per_square(self, blocks: Blocks) -> float:
-        """What turns a squared mean error in these blocks into evidence, heavy tails allowed for."""
+        """What turns a squared mean error in these blocks into evidence, given heavy tails."""
         limit = _for_blocks(blocks, _LOG_SPANS[1:], self.thresholds.significant[1:, self.j])
         return (tuning.SIGNIFICANT / limit) ** 2
 
     def rivals(self) -> dict[int, float]:
         """The signals whose fault would explain this one's level too, and by what evidence this one
         leads. Its own fault stays when a rival is left out; a rival's goes."""
-        j, model, m = self.j, self.state.model, len(self.state.sensors)
-        span = 1 + int(self.scores.argmax())
+        j, span = self.j, 1 + int(self.scores.argmax())
         errors = self.state.levels.plain[span]
-        used = model.swept * np.outer(model.used, model.used)
-        information = used.reshape(DEPTH, m, DEPTH, m).sum(axis=(0, 2))  # on lasting offsets
-        norms = np.sqrt(np.maximum(np.diag(information), 1e-30))
-        likeness = np.clip(information[j] / norms / norms[j], -0.995, 0.995)
+        likeness, norms = self._signatures()
         without = (errors[j] - likeness * norms / norms[j] * errors) / (1 - likeness**2)
         variance = self.deviation[span] ** 2 / (1 - likeness**2)
         lead = (without**2 - (without - errors[j]) ** 2) / variance
         close = (lead < tuning.LEAD) & (np.abs(likeness) > _LEAST_LIKENESS)
         return {k: float(lead[k]) for k in np.flatnonzero(close).tolist() if k != j}
 
+    def neighbours(self) -> list[int]:
+        """The signals whose fault would mislead this one's virtual sensor."""
+        alike = np.flatnonzero(np.abs(self._signatures()[0]) > _LEAST_LIKENESS / 2).tolist()
+        return [k for k in alike if k != self.j]
+
+    def error_from_corrections(self) -> float:
+        """By how much the corrections of other sensors add to this one's error."""
+        records = self.state.sensors
+        removed = np.nan_to_num(records["same_value"] - records["last"]) * records["corrected"]
+        removed[self.j] = 0.0
+        if not removed.any():
+            return 0.0
+        likeness, norms = self._signatures()
+        return float(-(likeness * norms / norms[self.j]) @ removed)
+
+    def _signatures(self) -> tuple[Array, Array]:
+        """Of a lasting offset in each signal: its likeness to one in this sensor, and its norm."""
+        model, m = self.state.model, len(self.state.sensors)
+        used = model.swept * np.outer(model.used, model.used)
+        information = used.reshape(DEPTH, m, DEPTH, m).sum(axis=(0, 2))
+        norms = np.sqrt(np.maximum(np.diag(information), 1e-30))
+        return np.clip(information[self.j] / norms / norms[self.j], -0.995, 0.995), norms
+
+    def others_are_calm(self, *, but_for_any_one: bool = False) -> bool:
+        """Whether this sensor's fault would leave nothing else to explain in the present row.
+
+        One signal that nothing vouches for may be odd too, or with `but_for_any_one` any one.
+        """
+        model, m = self.state.model, len(self.state.sensors)
+        used = model.used & (np.arange(DEPTH * m) % m != self.j)
+        if not used.any():
+            return True
+        # The precision of the used features, with this sensor's integrated out.
+        own = model.used & ~used
+        coupling = model.swept[np.ix_(own, used)]
+        precision = model.swept[np.ix_(used, used)]
+        precision = precision - coupling.T @ np.linalg.solve(
+            model.swept[np.ix_(own, own)], coupling
+        )
+        away = model.centred[used]
+        weighted, signals = precision @ away, (np.arange(DEPTH * m) % m)[used]
+        count, distance = int(used.sum()), float(away @ weighted)
+        # With few features, chance alone goes further than the record's many did.
+        limit = max(count * self.baseline.rare_leverage, count + 6 * math.sqrt(2 * count))
+        if distance <= limit:
+            return True
+        for k in np.unique(signals):
+            part = signals == k
+            if but_for_any_one or not self.thresholds.vouched[k]:
+                own_share = weighted[part] @ np.linalg.solve(
+                    precision[np.ix_(part, part)], weighted[part]
+                )
+                if distance - own_share <= limit:
+                    return True
+        return False
+
     def is_stuck(self) -> bool:
-        """By its run alone. At zero or at an end of its range, a signal may rest for any time."""
+        """By its run alone, unless the other signals agree that it has come to rest."""
         j, run, baseline = self.j, self.record, self.baseline
-        limit = self.state.limits[j]["run"]
-        if math.isinf(limit):
+        value, limit = run["same_value"], self.state.limits[j]["run"]
+        low, high = value - baseline.lowest[j], baseline.highest[j] - value
+        near = max(1.5 * baseline.resolution[j], _AT_AN_END)
+        if min(low, high) > near and not self.is_zero(value):
+            return bool(run["band_values"] >= limit)
+        if math.isinf(limit) or self.rests_at(value) or self._is_confirmed(value):
             return False
-        value, too_long = run["same_value"], run["band_values"] >= limit
-        inside = min(value - baseline.lowest[j], baseline.highest[j] - value)
-        if inside > -tuning.OUTSIDE:
-            at_an_end = abs(inside) <= 1.5 * baseline.resolution[j] + 1e-6
-            return bool(too_long and not at_an_end and not self.is_zero(value))
-        reach = self.thresholds.significant[0, j] * math.sqrt(max(self.unfamiliarity, 1.0))
-        confirmed = self.thresholds.explained[j] and abs(value - self.virtual) < reach
-        return bool((too_long or run["same_values"] >= tuning.FROZEN_VALUES) and not confirmed)
+        if min(low, high) > -tuning.OUTSIDE:
+            return bool(run["band_values"] >= tuning.FROZEN_MARGIN * limit)
+        return bool(run["band_values"] >= limit or run["same_values"] >= tuning.FROZEN_VALUES)
+
+    def rests_at(self, value: float) -> bool:
+        """Whether the healthy record often stood at this value, as an idle pump's flow does."""
+        j, baseline = self.j, self.baseline
+        ends = (baseline.floor[j], baseline.lowest[j]), (baseline.ceiling[j], baseline.highest[j])
+        near = 1.5 * baseline.resolution[j] + 1e-3
+        return any(abs(bound - end) < 1e-6 and abs(value - end) <= near for bound, end in ends)
+
+    def _is_confirmed(self, value: float) -> bool:
+        reach = tuning.SIGNIFICANT * self.deviation[0] * math.sqrt(max(self.unfamiliarity, 1.0))
+        return bool(self.thresholds.explained[self.j] and abs(value - self.virtual) < reach)
 
     def is_frozen(self) -> bool:
         """Whether a sensor that is known to be off is so because it stands still."""
@@ -136,8 +205,10 @@ class Sensor(NamedTuple):
         return bool(left_behind or unusual or self.is_dead())
 
     def is_dead(self) -> bool:
-        run = self.record
-        return self.is_zero(run["same_value"]) and run["same_values"] >= tuning.CONFIRMING_VALUES
+        """It keeps giving zero, or one value outside its range."""
+        value, repeats = self.record["same_value"], self.record["same_values"]
+        odd = self.is_zero(value) or self.beyond_range(value) > tuning.OUTSIDE
+        return odd and repeats >= tuning.CONFIRMING_VALUES and not self.rests_at(value)
 
 
 def _for_blocks(blocks: Blocks, log_spans: Array, by_span: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from detectors.contract import Finding, Snapshot, Spike
 from detectors.diagnosis import evidence, jumps, state, tuning
 from detectors.diagnosis.adaptation import Adaptation
-from detectors.diagnosis.assessment import assess, find_onset
+from detectors.diagnosis.assessment import assess, find_onset, is_plant_change
 from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.faults import Claim, SensorFault, key_of, news_of
 from detectors.diagnosis.jumps import Jump, Verdict
@@ -78,9 +78,14 @@ class SensorDiagnosis:
         spikes, changes, self._spikes = self._spikes, self._changes, []
         return Diagnosed(out, self._take_findings(), spikes, changes)
 
+    def note_upset(self, *, upset: bool) -> None:
+        """Whether another test finds something off that the named faults do not account for."""
+        self._state.status["upset"] = upset
+
     def allow_for_rounding(self, grid: Array) -> None:
         """For readings that have fewer decimals than the healthy record had."""
         fitted, step = self._as_fitted, grid / self.baseline.scale
+        self._rounding = step
         hides_moves = step**2 > 0.1 * (1 - fitted.predictable)
         self.baseline = replace(
             fitted,
@@ -112,7 +117,9 @@ class SensorDiagnosis:
             if name in (None, self.baseline.names[j]):
                 error = fault.error(self._now, self._sensor(j).virtual)
                 self._end(j)
-                self._recalibrate(j, error if fault.kind.startswith("sensor_") else 0.0)
+                self._recalibrate(
+                    j, error if fault.kind.startswith("sensor_") else 0.0, for_good=True
+                )
         self._note_suspects()
         return self._take_findings()
 
@@ -169,15 +176,18 @@ class SensorDiagnosis:
         return findings
 
     def _note_suspects(self) -> None:
-        suspects = [bool(own) or j in self._faults for j, own in enumerate(self._jumps)]
-        self._state.sensors["suspect"] = suspects
+        sensors = self._state.sensors
+        sensors["named"] = sensors["acted_on"] = False
+        for j, fault in self._faults.items():
+            sensors["named"][j], sensors["acted_on"][j] = True, fault.acted_on
         withholding = any(own[-1].withheld for own in self._jumps if own)
         self._state.status["withholding"] = self._state.status["inspect"] = withholding
 
     def _apply_learning(self) -> None:
-        state.set_model(self._state, *self._learned.model)
+        state.set_model(self._state, *self._learned.model, self._rounding)
         self._state.levels.deviation[:] = self._learned.deviation
         self._thresholds = thresholds_of(self.baseline, self._learned)
+        self._state.limits["explained"] = self._thresholds.explained & self.baseline.sensor
         for j in range(len(self._jumps)):
             self._set_limits(j)
 
@@ -191,8 +201,8 @@ class SensorDiagnosis:
             jump = min(jump, max(0.6 * error, 4 * math.sqrt(limits["expected_variance"])))
         limits["jump"] = jump if self.baseline.sensor[j] else np.inf
 
-    def _recalibrate(self, j: int, by: float) -> None:
-        self._learned.recalibrate(j, by)
+    def _recalibrate(self, j: int, by: float, *, for_good: bool) -> None:
+        self._learned.recalibrate(j, by, reference_too=for_good)
         self._apply_learning()
         self._state.levels.mean[:] = self._state.levels.plain[:] = 0.0
 
@@ -209,8 +219,9 @@ class SensorDiagnosis:
         while (j := largest_jump(self._state, values)) >= 0:
             jumped.append(j)
             sensors["withheld"][j] = True
+        measured = [j for j in jumped if not self._sensor(j).is_implausible(self._sensor(j).value)]
         for j in jumped:
-            self._open_trial(j, alone=len(jumped) == 1)
+            self._open_trial(j, alone=j not in measured or len(measured) == 1)
 
     def _open_trial(self, j: int, *, alone: bool) -> None:
         sensor, fault = self._sensor(j), self._faults.get(j)
@@ -220,7 +231,7 @@ class SensorDiagnosis:
         record["inspected"], record["withheld"] = True, jump.withheld
         record["wild_at"] = self._now if jump.withheld else -1
         # Several signals that jump together may be right, so none is replaced by an estimate.
-        record["doubtful"] = jump.withheld and not (jump.isolated or fault)
+        record["doubtful"] = jump.withheld and not (alone or fault)
         record["review_at"] = min(record["review_at"], jump.review_at)
         strongest = sorted(self._jumps[j], key=lambda earlier: earlier.evidence)
         self._jumps[j] = [*strongest[1 - _JUMPS_ON_TRIAL :], jump]
@@ -261,13 +272,14 @@ class SensorDiagnosis:
         if status["novelty"] < 1 if status["novel"] else status["novelty"] > tuning.UNFAMILIAR:
             status["novel"] = not status["novel"]
             self._findings.append(Finding(self._row, "unfamiliar", active=bool(status["novel"])))
-        if self._state.block.moments[-1, -1] >= tuning.LEARNING_BLOCK:
+        if self._state.status[0]["block_rows"] >= tuning.LEARNING_BLOCK:
             self._learn()
 
     def _learn(self) -> None:
         if self._adapts:
             self._learned.take(self._state.block, list(self._faults))
             self._apply_learning()
+        self._state.status["block_rows"] = 0
         for sums in self._state.block:
             sums.fill(0.0)
 
@@ -311,7 +323,8 @@ class SensorDiagnosis:
                 self._end(j)
             case Verdict.RECALIBRATION:
                 self._unexplained_steps[j] = 0.0 if jump.undoes else jump.size
-                self._recalibrate(j, error)
+                self._learned.widen(self._sensor(j).neighbours())
+                self._recalibrate(j, error, for_good=False)
             case Verdict.OVER if jump.wild and jump.share_left(error) > 0.5:
                 self._unexplained_steps[j] = 0.0 if jump.undoes else jump.size
 
@@ -334,10 +347,17 @@ class SensorDiagnosis:
     def _isolate(self, sensor: Sensor) -> None:
         """Name a sensor whose level is off, unless another signal is the better explanation."""
         j, level = sensor.j, self._state.levels.mean[1 + sensor.scores.argmax(), sensor.j]
+        unfamiliar = sensor.record["unfamiliarity"] > tuning.UNFAMILIAR
+        if unfamiliar or not sensor.others_are_calm(but_for_any_one=True):
+            return
+        if sensor.error_from_corrections() / level > 0.5:
+            return
         fitting = [jump for jump in self._rare_jumps(j) if jump.size / level > 0.5]
         if jump := max(fitting, key=lambda jump: jump.evidence, default=None):
             if self._now - jump.row >= tuning.CONFIRMING_VALUES:
                 self._name(j, "", jump.onset, wild=jump.wild)
+            return
+        if any(jump.wild for k in sensor.neighbours() for jump in self._jumps[k]):
             return
         rivals = sensor.rivals()
         undecided = [k for k in rivals if k in self._faults and self._faults[k].rivals]
@@ -352,7 +372,7 @@ class SensorDiagnosis:
         ]
 
     def _rare_jumps(self, j: int) -> list[Jump]:
-        return [x for x in self._jumps[j] if x.isolated and x.evidence > tuning.JUMP_EVIDENCE]
+        return [x for x in self._jumps[j] if not x.undoes and x.evidence > tuning.JUMP_EVIDENCE]
 
     # The life of a named fault.
 
@@ -368,6 +388,11 @@ class SensorDiagnosis:
     def _follow_up(self, j: int) -> None:
         sensor, fault, now = self._sensor(j), self._faults[j], self._now
         claim = assess(fault, sensor, any(jump.undoes for jump in self._jumps[j]))
+        if claim and is_plant_change(fault, sensor):
+            self._end(j)
+            self._learned.widen([j])
+            self._recalibrate(j, fault.error(now, sensor.virtual), for_good=False)
+            return
         if claim is None or not fault.kind:
             self._end(j)
             return
@@ -381,10 +406,12 @@ class SensorDiagnosis:
     def _claim(self, j: int, claim: Claim) -> None:
         sensor, fault = self._sensor(j), self._faults[j]
         self._correct(sensor, fault.parameters if claim == "corrected" else None, fault.anchor)
-        sensor.record["withheld"] = claim == "failed"
         # One of two sensors is far off, and neither can be said to be good.
         gross = abs(fault.error(self._now, sensor.virtual)) > tuning.OUTSIDE
-        sensor.record["doubtful"] = bool(fault.rivals) and gross
+        # Nor can a reading far out of its range, and it must not mislead the others.
+        remote = claim == "suspected" and sensor.is_remote(sensor.record["same_value"])
+        sensor.record["doubtful"] = remote or (bool(fault.rivals) and gross)
+        sensor.record["withheld"] = remote or claim == "failed"
         first = claim != "suspected" and not fault.acted_on
         if first or (claim != fault.claim and "failed" in (claim, fault.claim)):
             self._forget_past(j)
@@ -415,6 +442,7 @@ class SensorDiagnosis:
     def _clear_others(self, j: int, since: float) -> None:
         """Their virtual sensors have been misled by this one."""
         self._changes.append(self._row)
+        self.note_upset(upset=False)
         levels = self._state.levels
         levels.mean[:] = levels.plain[:] = 0.0
         for k, rings in enumerate(self._state.history):

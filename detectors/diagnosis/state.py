@@ -35,7 +35,8 @@ _NEW_SENSOR = record(
     withheld=False,  # the reading is used for nothing
     doubtful=False,  # it is published as it is, and as bad
     wild_at=-1,  # the first row of a jump that is withheld
-    suspect=False,  # it has a fault or a jump on trial, and does not widen the range
+    named=False,  # it has a fault
+    acted_on=False,  # which has been corrected or failed
     inspected=False,  # its jump in the present row has been dealt with
     review_at=NEVER,
     quiet_until=0,  # neither its level nor a run calls for a review before this row
@@ -49,6 +50,7 @@ _NEW_SENSOR = record(
 )
 
 _NEW_LIMITS = record(
+    explained=False,
     jump=math.inf,
     run=math.inf,
     resolution=0.0,
@@ -79,7 +81,7 @@ class LearningBlock(NamedTuple):
     """Sums over the rows that are to be learned together."""
 
     moments: Array
-    """A lower triangle. The last entry counts the rows."""
+    """A lower triangle. The last entry sums the rows' weights."""
     squares: Array
     peaks: Array
     """These two are of the levels."""
@@ -114,31 +116,48 @@ def new_state(baseline: Baseline) -> State:
     limits["floor"], limits["ceiling"] = baseline.floor, baseline.ceiling
     limits["leverage"] = tuning.FAMILIAR * max(baseline.leverage, 1.0)
     levels = Levels(
-        *np.zeros((2, SPANS, m)),
+        mean=np.zeros((SPANS, m)),
+        plain=np.zeros((SPANS, m)),
         deviation=baseline.deviation.copy(),
         limit=np.full((SPANS, m), np.inf),
         persistence=np.ones((SPANS, m)),
     )
-    status = record(now=0, skipped=0, inspect=False, withholding=False, novelty=0.0, novel=False)
+    status = record(
+        upset=False,
+        now=0,
+        skipped=0,
+        block_rows=0,
+        inspect=False,
+        withholding=False,
+        novelty=0.0,
+        novel=False,
+    )
     model = new_regression(DEPTH * m)
     parts = new_features(m), new_predictions(m), levels, new_history(m), new_block(m)
     return State(status, sensors, limits, model, *parts)
 
 
-def set_model(state: State, mean: Array, covariance: Array) -> None:
+def set_model(state: State, mean: Array, covariance: Array, rounding: Array) -> None:
+    """`rounding` is the step of each signal that has fewer decimals than the model knows."""
     model, limits, precision = state.model, state.limits, np.linalg.inv(covariance)
-    model.mean[:], model.used[:] = mean, True
-    model.precision[:] = model.swept[:] = (precision + precision.T) / 2
     variance = np.diag(covariance).reshape(DEPTH, -1)
     limits["variance"] = variance[0]
-    limits["virtual_variance"] = np.linalg.inv(own_blocks(model.precision))[:, 0, 0]
-    limits["expected_variance"] = 1 / np.diag(model.precision)[: len(limits)]
+    limits["virtual_variance"] = np.linalg.inv(own_blocks(precision))[:, 0, 0]
+    limits["expected_variance"] = 1 / np.diag(precision)[: len(limits)]
+    if rounding.any():  # its error is white in a lively signal, and persists in a calm one
+        noise = np.diag(rounding**2 / 12)
+        added = np.kron(np.eye(DEPTH) + 1, noise)
+        precision = np.linalg.inv(covariance + added)
+    model.mean[:], model.used[:] = mean, True
+    model.precision[:] = model.swept[:] = (precision + precision.T) / 2
     state.levels.persistence[:] = np.minimum(variance[[0, -2, -2, -1, -1]] / variance[0], 1.0)
 
 
 STORED: Fields = {
     "row": "status.now",
     "rows_skipped": "status.skipped",
+    "block_rows": "status.block_rows",
+    "upset": "status.upset",
     "inspect_next_row": "status.inspect",
     "withholding": "status.withholding",
     "novelty": "status.novelty",
@@ -151,7 +170,8 @@ STORED: Fields = {
     "withheld": "sensors.withheld",
     "doubtful": "sensors.doubtful",
     "wild_row": "sensors.wild_at",
-    "suspect": "sensors.suspect",
+    "named": "sensors.named",
+    "acted_on": "sensors.acted_on",
     "review_row": "sensors.review_at",
     "quiet_until": "sensors.quiet_until",
     "reading": "sensors.reading",

@@ -32,7 +32,6 @@ def thresholds_of(baseline: Baseline, learned: Adaptation) -> Thresholds:
     deviation = learned.deviation
     robust = np.maximum(deviation, learned.peak / tuning.USUAL_PEAK)
     significant = tuning.SIGNIFICANT * np.array(tuning.TRANSIENT_MARGIN)[:, None] * robust
-    significant[1:] = np.maximum(significant[1:], tuning.HEALTHY_STEPS * baseline.lasting_step)
     level = significant.copy()
     level[1:-1] *= tuning.NO_JUMP_MARGIN
     explained = baseline.is_explained(deviation)

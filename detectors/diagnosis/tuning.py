@@ -36,7 +36,7 @@ TOLERANCE = 0.4
 PRECISE_TOLERANCE = 10.0
 """…and this many deviations are less."""
 HEALTHY_STEPS = 3.0
-"""A signal that made a lasting step in its record may be off by this many times that step."""
+"""A signal that made a lasting step in its record has this many times that as its tolerance."""
 
 NINETY_PERCENT = 1.2816
 """Deviations that an error must be beyond a limit to be found nine times in ten."""
@@ -78,6 +78,8 @@ EXTRA_PARAMETER = 4.0
 """Evidence that a drift or a gain must add to a bias."""
 CHANGE_OF_KIND = 12.0
 """Evidence by which another kind must lead before a named fault is called by it."""
+PROBATION_ROWS = 128
+"""For so long, a named fault is taken back if other signals turn odd too."""
 REVIEW_ROWS = 16
 """Between two looks at a named fault."""
 PAUSE_EVIDENCE = 3.0
@@ -107,5 +109,7 @@ REFERENCE_SHARE = 0.15
 """Of the first fit in the model, which so never forgets a season."""
 REFERENCE_MARGIN = 3.0
 """The factor on the limit against the first fit: residuals grow 1.5 to 4 times as plants move."""
-AGEING_ROWS = 2048
+WIDENING = 4.0
+"""The factor on a virtual sensor's variance after its relations have been found to have moved."""
+AGEING_ROWS = 1024
 """In so many rows, the variance of a virtual sensor that is not learning grows by its own size."""

@@ -82,7 +82,7 @@ def own_features(signal: int, signals: int) -> NDArray[np.intp]:
 def own_blocks(matrix: Array) -> Array:
     """Signals × features × features: each signal's own part of a matrix over all features."""
     m = len(matrix) // DEPTH
-    return np.einsum("ajbj->jab", matrix.reshape(DEPTH, m, DEPTH, m))
+    return np.asarray(np.einsum("ajbj->jab", matrix.reshape(DEPTH, m, DEPTH, m)))
 
 
 @step
@@ -184,17 +184,17 @@ def advance_features(features: Features, predictions: Predictions) -> None:
 
 
 @step
-def add_moments(model: Regression, moments: Array) -> None:
+def add_moments(model: Regression, moments: Array, weight: float) -> None:
     """The expectation step of EM: add the row's products, with 1 as a last feature."""
-    n, x = len(model.mean), model.centred
+    n, x = len(model.mean), model.weighted
     for i in range(n):
-        x[i] = model.mean[i] + (x[i] if model.used[i] else -model.weighted[i])
+        x[i] = model.mean[i] + (model.centred[i] if model.used[i] else -model.weighted[i])
     for i in range(n):
-        value = x[i]
+        value = weight * x[i]
         for k in range(i + 1):
             moments[i, k] += value * x[k]
         moments[n, i] += value
         if not model.used[i]:
             for k in range(i + 1):
-                moments[i, k] -= 0.0 if model.used[k] else model.swept[i, k]
-    moments[n, n] += 1.0
+                moments[i, k] -= 0.0 if model.used[k] else weight * model.swept[i, k]
+    moments[n, n] += weight

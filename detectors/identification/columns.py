@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from detectors.health.freeze import resolution
 from detectors.kernel import Array, floats, kernel
+from detectors.series import independent_values
 
 FEWEST_SWINGS = 10
 """With fewer independent values than this, a record does not show a signal's usual level."""
@@ -15,17 +16,6 @@ def bridged(x: Array) -> Array:
     """With straight lines across what is missing."""
     came = np.flatnonzero(~np.isnan(x))
     return np.interp(np.arange(len(x)), came, x[came]) if len(came) else np.zeros(len(x))
-
-
-def independent_values(x: Array) -> float:
-    """The length of a series over its correlation time, summed up to the first negative lag."""
-    x = x[~np.isnan(x)]
-    spectrum = np.fft.rfft(x - x.mean(), 1 << (2 * len(x)).bit_length())
-    covariance = np.fft.irfft(np.abs(spectrum) ** 2)[: len(x)]
-    if not covariance[0] > 0:
-        return float(len(x))
-    time = 2 * covariance[: np.argmax(covariance < 0)].sum() / covariance[0] - 1
-    return len(x) / max(float(time), 1.0)
 
 
 def rounded_to(x: Array) -> float | None:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.identification.arx import folds
-from detectors.identification.columns import bridged, counts, independent_values
+from detectors.identification.columns import bridged, counts
 from detectors.identification.missing import joined
 from detectors.kernel import Array
+from detectors.series import independent_values
 
 LOOSEST = 0.2
 """The largest residual of a relation, as a share of its signal's deviation."""

@@ -21,6 +21,9 @@ from detectors.residual.limits import Limits
 from detectors.residual.predictor import Normal
 from detectors.stored import load_fields, save_fields
 
+_FEEDBACK_ROWS = 32
+"""So often, the diagnosis of sensors is told whether anything else is off."""
+
 
 @dataclass(frozen=True, eq=False)
 class Learned:
@@ -108,6 +111,11 @@ class ResidualMonitor:
             for baseline in learned.groups
         ]
         self._groups = [[columns.index(name) for name in group.names] for group in learned.groups]
+        self._least_errors = np.zeros(len(columns))
+        for stage, group in zip(self._stages, self._groups, strict=True):
+            self._least_errors[group] = (
+                stage.baseline.tolerance * stage.baseline.scale * stage.baseline.sensor
+            )
 
     def process(self, y: Array, u: Array) -> Report:
         judged, m = self.track(np.hstack([y, u]) + self._origin), y.shape[1]
@@ -120,14 +128,15 @@ class ResidualMonitor:
 
     def track(self, values: Array) -> Judged:
         """Like `process`, for the outputs and inputs side by side with nothing subtracted."""
-        parts = np.full((4, *values.shape), np.nan)
-        judged = Judged(np.zeros(len(values)), [], [], *parts, values.copy())
+        value, quality, virtual, std = np.full((4, *values.shape), np.nan)
+        judged = Judged(np.zeros(len(values)), [], [], value, quality, virtual, std, values.copy())
         varying, row = floats(values[:, self._varying]), 0
         while row < len(values):
-            stop = rounding.rows_until_change(self._rounding, varying, row)
+            end = min(row + _FEEDBACK_ROWS - self._deviations.now % _FEEDBACK_ROWS, len(values))
+            stop = rounding.rows_until_change(self._rounding, varying[:end], row)
             if stop > row:
                 self._judge(values[row:stop], row, judged)
-            if (row := stop) < len(values):
+            if (row := stop) < end:
                 self._allow_for_rounding()
         if self._constant:
             report = Report(judged.score, judged.score, judged.findings)
@@ -196,13 +205,17 @@ class ResidualMonitor:
             restarts |= {row + 1 for row in changes}
         allowed = self._tolerances + 3 * out.virtual_std[rows]
         unexplained[np.abs(values - out.virtual[rows]) < allowed] = np.nan
-        score = np.empty(len(values))
+        error = np.abs(values - out.virtual[rows]) + 3 * out.virtual_std[rows]
+        matters, score = (error > self._least_errors)[:, self._varying], np.empty(len(values))
         for first, stop in pairwise(sorted({0, *restarts, len(values)})):
             part = slice(first, stop)
             found_here = self._deviations.process(
-                unexplained[part, self._varying], extrapolation[part], score[part]
+                unexplained[part, self._varying], extrapolation[part], matters[part], score[part]
             )
             out.findings.extend(replace(f, row=f.row + start + first) for f in found_here)
             if stop in restarts:
                 self._deviations.forget(averages_too=True)
         np.maximum(out.score[rows], score, out=out.score[rows])
+        if self._deviations.now % _FEEDBACK_ROWS == 0:
+            for stage in self._stages:
+                stage.note_upset(upset=self._deviations.exceeded)

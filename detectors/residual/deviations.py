@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.contract import Finding, Snapshot
 from detectors.kernel import Array, record
@@ -47,18 +48,33 @@ class DeviationTest:
         self._involved: list[str] = []
         self.allow_for_rounding(np.zeros(len(names)))
 
+    @property
+    def now(self) -> int:
+        """The rows that it has taken."""
+        return int(self._status[0]["now"])
+
+    @property
+    def exceeded(self) -> bool:
+        """Whether its condition holds, and not only because it has yet to run out."""
+        return bool(self._latch[0]["active"] and np.abs(self._averages.level).max() > 1)
+
     def allow_for_rounding(self, grid: Array) -> None:
         self._normal = with_rounding(self._learned, grid)
         self._slack = 0.5 * np.sqrt(rounding_share(self._learned, self._normal))
         self._memory.factored.fill(-1.0)
         self._set_gains()
 
-    def process(self, values: Array, extrapolation: Array, score: Array) -> list[Finding]:
-        """Where `extrapolation` is above 1, the residuals' variance is that many times larger."""
+    def process(
+        self, values: Array, extrapolation: Array, matters: NDArray[np.bool_], score: Array
+    ) -> list[Finding]:
+        """Where `extrapolation` is above 1, the residuals' variance is that many times larger.
+
+        `matters` is false for the readings that are sure to be within their tolerance.
+        """
         residuals = predict(self._normal, values - self._recalibration, self._memory)
         shrinkage = np.sqrt(np.maximum(extrapolation, 1.0))[:, None]
-        for part in residuals.white, residuals.own:
-            part /= shrinkage
+        residuals.own[:] *= matters / shrinkage
+        residuals.white[:] *= matters.any(axis=1, keepdims=True) / shrinkage
         findings: list[Finding] = []
         status, row = self._status[0], 0
         while row < len(values):

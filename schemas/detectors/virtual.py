@@ -40,7 +40,6 @@ class HealthySignal(Strict):
     """Of values that stood still."""
     jump: _Size
     """A rare but healthy one."""
-    lasting_step: _Size = 0
     deviation: list[Positive] = Field(min_length=5, max_length=5)
     """Of the virtual sensor's error, averaged over 1, 4, 16, 64 and 256 rows."""
     peak: list[_Size] = Field(min_length=5, max_length=5)
@@ -53,6 +52,8 @@ class VirtualSensors(Strict):
     rows: int = Field(ge=1, le=10**9)
     leverage: Positive
     """The mean squared Mahalanobis distance of held-out rows, per feature."""
+    rare_leverage: Positive
+    """What one in 200 of them exceeded."""
     ridge: float = Field(ge=1e-6, le=1e3)
     signals: list[HealthySignal] = Field(min_length=1, max_length=MAX_SIGNALS)
     mean: list[Standardised]

@@ -80,6 +80,7 @@ def _virtual_sensors(baseline: Baseline) -> VirtualSensors:
     return VirtualSensors(
         rows=baseline.rows,
         leverage=digits(baseline.leverage, 3),
+        rare_leverage=digits(baseline.rare_leverage, 3),
         ridge=baseline.ridge,
         signals=[_healthy_signal(baseline, j) for j in range(len(baseline.names))],
         mean=digits(baseline.mean.round(5) + 0.0, 7),
@@ -110,7 +111,6 @@ def _healthy_signal(baseline: Baseline, j: int) -> HealthySignal:
         resolution=size(baseline.resolution),
         longest_run=int(baseline.longest_run[j]),
         jump=size(baseline.jump),
-        lasting_step=size(baseline.lasting_step),
         deviation=size(baseline.deviation),
         peak=size(baseline.peak),
     )
