@@ -79,17 +79,20 @@ class Adaptation:
 
     def distrust(self, signal: int, rows: float) -> None:
         """Learn nothing of this signal from so many of the latest rows."""
-        self._trusted[-2 - int(rows // tuning.LEARNING_BLOCK) :, signal] = False
+        first = max(tuning.DELAY_BLOCKS - 1 - int(rows // tuning.LEARNING_BLOCK), 0)
+        self._trusted[first:, signal] = False
+        self._waiting.counts[first:] = 0.0  # nor how far the others err, whom it has misled
 
     def recalibrate(self, signal: int, by: float, *, reference_too: bool) -> None:
         """Take a sound sensor to read so much higher from now on."""
         self._moments[:] = _shifted(self._moments, by * np.eye(len(self.jump))[signal])
         self.recalibration[signal] += by * reference_too
-        self._trusted[:, signal] = False
+        self.distrust(signal, tuning.MEMORY_ROWS)
 
-    def widen(self, signals: list[int]) -> None:
-        """These virtual sensors are less sure of the level, until they have learned more."""
-        self._variance[-2:, signals] *= tuning.WIDENING
+    def widen(self, signal: int, by: float) -> None:
+        """Its relation to the others may be off by so much, until more has been learned."""
+        self._variance[:, signal] += by**2
+        self.distrust(signal, tuning.MEMORY_ROWS)
 
     def take(self, block: LearningBlock, suspects: list[int]) -> None:
         """Queue a full block, and learn the one that has waited longest."""
@@ -138,7 +141,10 @@ class Adaptation:
         self._learn_spread(block, gain * trusted * block.counts / rows)
 
     def _learn_spread(self, block: LearningBlock, gains: Array) -> None:
-        self._variance += gains * (block.squares / np.maximum(block.counts, 1.0) - self._variance)
+        squares = block.squares / np.maximum(block.counts, 1.0)
+        self._variance += gains * (
+            np.minimum(squares, tuning.GROWTH * self._variance) - self._variance
+        )
         faded = np.maximum(self.peak * (1 - gains / 2), self._baseline.peak)
         seen = np.minimum(block.peaks, _LARGEST_GROWTH * self.peak) * (gains > 0)
         self.peak[:] = np.maximum(faded, seen)

@@ -1,6 +1,7 @@
 """Looks at a named fault again: its shape and size, and what the evidence still carries."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +46,8 @@ def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim |
         return fault.claim
     if fault.kind.startswith("sensor_"):
         against = _evidence_against(fault, sensor)
+        if against > tuning.PAUSE_EVIDENCE and not repair_on_trial:
+            against = min(against, _evidence_against_a_gain(fault, sensor))
         if against > tuning.REPAIR_EVIDENCE:
             return None
         if repair_on_trial or against > tuning.PAUSE_EVIDENCE:
@@ -61,7 +64,10 @@ def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim |
 def is_plant_change(fault: SensorFault, sensor: Sensor) -> bool:
     """A bias begins with a jump, and a drift goes on growing. An error that does neither, and is
     no larger than a plant's relations may move by themselves, is learned."""
-    if not fault.kind.startswith("sensor_") or fault.onset.step:
+    stepped = (
+        fault.wild or abs(fault.onset.step) > max(fault.size, tuning.SMALLEST_CORRECTION) * 0.8
+    )
+    if not fault.kind.startswith("sensor_") or stepped:
         return False
     if fault.size < 2 * sensor.thresholds.rare_jump[sensor.j] and fault.kind == "sensor_bias":
         return False  # its jump could have gone unseen
@@ -104,10 +110,23 @@ def _evidence_against(fault: SensorFault, sensor: Sensor) -> float:
         if len(blocks.count):
             blocks = blocks._replace(error=blocks.error - borrowed)
             harm = -blocks.improvement(_errors(fault.parameters, fault.anchor, blocks))
+            gain = fault.parameters[GAIN]  # which also acts within the blocks
+            harm += gain * np.sum(gain * blocks.square - 2 * blocks.product) / blocks.count.sum()
             if rows == _CHECKED_ROWS[-1] and harm > 0:
                 return math.inf
             against = max(against, harm * sensor.evidence_per_square(blocks))
     return against
+
+
+def _evidence_against_a_gain(fault: SensorFault, sensor: Sensor) -> float:
+    """What seemed a bias shrinks as the truth moves, if it is a span error."""
+    if fault.kind == "sensor_gain" or sensor.now - fault.named_at > tuning.PROBATION_ROWS:
+        return math.inf
+    shape = _fit(fault, sensor)
+    if shape.kind != "sensor_gain":
+        return math.inf
+    refitted = replace(fault, parameters=shape.parameters.tolist(), anchor=sensor.now)
+    return _evidence_against(refitted, sensor)
 
 
 def _errors(parameters: list[float], anchor: int, blocks: Blocks) -> np.ndarray:
@@ -139,7 +158,8 @@ def _claim_for(
     size = abs(parameters[0] + parameters[GAIN] * sensor.virtual)
     if shape.kind == "sensor_gain":
         recent = since.part(since.stop >= since.stop[-1] - _CHECKED_ROWS[-1])
-        size = math.sqrt(recent.mean(_errors(parameters, sensor.now, recent) ** 2))
+        within = parameters[GAIN] ** 2 * recent.square.sum() / recent.count.sum()
+        size = math.sqrt(recent.mean(_errors(parameters, sensor.now, recent) ** 2) + within)
     if (fault.kind and _has_faded(fault, sensor, size)) or _is_outranked(fault, sensor):
         return None
     if shape.kind == "sensor_drift" and fault.kind != shape.kind and not fault.onset.step:
@@ -160,7 +180,8 @@ def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:
     # The virtual sensor has not learned since the fault was named, and knows less and less.
     ageing = math.sqrt(min(1 + (sensor.now - fault.named_at) / tuning.AGEING_ROWS / 2, 9.0))
     if size < max(0.7 * sensor.tolerance, _STILL_THERE * sensor.deviation[-1] * ageing):
-        return True
+        # A young span error may only be passing through zero.
+        return fault.kind != "sensor_gain" or sensor.now - fault.named_at > tuning.PROBATION_ROWS
     if sensor.record["withheld"] and fault.claim == "suspected":  # no level is kept
         return sensor.now - fault.named_at > tuning.AGEING_ROWS
     if fault.acted_on or sensor.now - fault.named_at <= 2 * tuning.REVIEW_ROWS:
@@ -170,11 +191,16 @@ def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:
 
 
 def _is_outranked(fault: SensorFault, sensor: Sensor) -> bool:
-    if not fault.rivals:
+    """Without a wild jump, it takes the level to tell which of two sensors has left the other."""
+    error = fault.error(sensor.now, sensor.virtual)
+    if fault.wild or sensor.record["withheld"] or abs(error) < sensor.tolerance:
         return False
-    rivals = sensor.rivals()
-    fault.rivals = [k for k in rivals if sensor.baseline.sensor[k]]
-    return any(lead < -tuning.LEAD for lead in rivals.values())
+    head_start = 2 * tuning.LEAD if abs(fault.onset.step) > abs(error) / 2 else 0.0
+    rivals = sensor.rivals(error * sensor.record["corrected"])
+    needed = 0.0 if fault.claim == "corrected" else tuning.LEAD
+    close = [k for k, lead in rivals.items() if lead + head_start < needed]
+    fault.rivals = [k for k in close if sensor.baseline.sensor[k]]
+    return any(lead + head_start < -tuning.LEAD for lead in rivals.values())
 
 
 def _can_be_corrected(fault: SensorFault, sensor: Sensor, size: float, since: Blocks) -> bool:

@@ -90,6 +90,7 @@ def measure_jump(sensor: Sensor, alone: bool, known_error: float | None, earlier
     else:
         left = max(tuning.REPAIRED * abs(known_error), sensor.tolerance)
         undoes = known_error * size < 0 and min(abs(known_error + size), abs(error)) < left
+        undoes &= abs(size) > abs(known_error) / 2 > sensor.tolerance / 2
         withheld = (outside or wild) and not undoes
     ratio = abs(jump) / widening / float(sensor.thresholds.rare_jump[j])
     return Jump(
@@ -129,8 +130,9 @@ def judge_jump(sensor: Sensor, jump: Jump, since: Blocks) -> Verdict:
     share = min(error / jump.size, late / jump.size + 0.2, 1.2)
     evidence = (2 * share - 1) * jump.size**2 * sensor.evidence_per_square(since)
     evidence += min(jump.evidence, tuning.MOST_JUMP_EVIDENCE)
-    proven = support > tuning.LEAST_SUPPORT and evidence > tuning.SIGNIFICANT**2
+    proven = support > tuning.LEAST_SUPPORT and evidence > tuning.STEP_EVIDENCE
     proven &= lasting and jump.alone and not jump.undoes and abs(error) > sensor.tolerance
+    proven &= jump.wild or jump.error_before / jump.size < 0.7  # or it was off already
     proven &= jump.wild or sensor.record["unfamiliarity"] < tuning.UNFAMILIAR
     proven = proven and sensor.error_from_corrections() / error < 0.5
     if proven and sensor.others_are_calm(but_for_any_one=True):

@@ -224,6 +224,7 @@ def _follow_reading(state: State, j: int) -> bool:
     follow_freeze(sensor, sensor["reading"], limits["resolution"], now)
     if sensor["band_values"] == 1:
         sensor["frozen_virtual"] = state.predictions.virtual[j]
+        sensor["review_at"] = now if sensor["stuck"] else sensor["review_at"]
     sensor["last"] = corrected(sensor, now)
     if not sensor["named"] and not sensor["withheld"]:
         low, high = sensor["lowest"], sensor["highest"]

@@ -10,7 +10,7 @@ from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.evidence import Blocks
 from detectors.diagnosis.state import State
 from detectors.diagnosis.thresholds import Thresholds
-from detectors.diagnosis.virtual import DEPTH
+from detectors.diagnosis.virtual import DEPTH, own_blocks
 from detectors.kernel import Array, interpreted
 
 _LOG_SPANS = np.log(tuning.LEVEL_SPANS)
@@ -100,17 +100,32 @@ class Sensor(NamedTuple):
         limit = _for_blocks(blocks, _LOG_SPANS[1:], self.thresholds.significant[1:, self.j])
         return (tuning.SIGNIFICANT / limit) ** 2
 
-    def rivals(self) -> dict[int, float]:
-        """The signals whose fault would explain this one's level too, and by what evidence this one
-        leads. Its own fault stays when a rival is left out; a rival's goes."""
-        j, span = self.j, 1 + int(self.scores.argmax())
-        errors = self.state.levels.plain[span]
+    def rivals(self, correction: float = 0.0) -> dict[int, float]:
+        """The signals whose fault would explain this one's error too, and by what evidence this one
+        leads. Its own fault stays when a rival is left out; a rival's goes.
+
+        `correction` is what is being taken out of this sensor.
+        """
+        j, levels = self.j, self.state.levels
+        span = -2 if correction else 1 + int(self.scores.argmax())
         likeness, norms = self._signatures()
+        errors = levels.plain[span] + correction * likeness * norms[j] / norms
+        errors[j] = levels.plain[span, j] + correction
         without = (errors[j] - likeness * norms / norms[j] * errors) / (1 - likeness**2)
-        variance = self.deviation[span] ** 2 / (1 - likeness**2)
+        variance = self.deviation[span] ** 2 + self._variance_lost() * levels.persistence[span, j]
         lead = (without**2 - (without - errors[j]) ** 2) / variance
         close = (lead < tuning.LEAD) & (np.abs(likeness) > _LEAST_LIKENESS)
         return {k: float(lead[k]) for k in np.flatnonzero(close).tolist() if k != j}
+
+    def _variance_lost(self) -> Array:
+        """What the virtual sensor's variance gains without each other signal."""
+        precision, j, m = self.state.model.precision, self.j, len(self.state.sensors)
+        own = own_blocks(precision)
+        cross = precision.reshape(DEPTH, m, DEPTH, m)[:, :, :, j].transpose(1, 0, 2).copy()
+        cross[j] = 0.0
+        without = own[j] - cross.transpose(0, 2, 1) @ np.linalg.solve(own, cross)
+        variance = np.linalg.inv(without)[:, 0, 0]
+        return np.asarray(variance - variance[j])
 
     def neighbours(self) -> list[int]:
         """The signals whose fault would mislead this one's virtual sensor."""
@@ -133,7 +148,7 @@ class Sensor(NamedTuple):
         used = model.swept * np.outer(model.used, model.used)
         information = used.reshape(DEPTH, m, DEPTH, m).sum(axis=(0, 2))
         norms = np.sqrt(np.maximum(np.diag(information), 1e-30))
-        return np.clip(information[self.j] / norms / norms[self.j], -0.995, 0.995), norms
+        return np.clip(information[self.j] / norms / norms[self.j], -0.9999, 0.9999), norms
 
     def others_are_calm(self, *, but_for_any_one: bool = False) -> bool:
         """Whether this sensor's fault would leave nothing else to explain in the present row.

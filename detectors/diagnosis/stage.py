@@ -117,9 +117,9 @@ class SensorDiagnosis:
             if name in (None, self.baseline.names[j]):
                 error = fault.error(self._now, self._sensor(j).virtual)
                 self._end(j)
-                self._recalibrate(
-                    j, error if fault.kind.startswith("sensor_") else 0.0, for_good=True
-                )
+                sized = fault.kind.startswith("sensor_")
+                self._learned.recalibrate(j, error * sized, reference_too=True)
+                self._accept_level(j, 0.0)
         self._note_suspects()
         return self._take_findings()
 
@@ -177,9 +177,10 @@ class SensorDiagnosis:
 
     def _note_suspects(self) -> None:
         sensors = self._state.sensors
-        sensors["named"] = sensors["acted_on"] = False
+        sensors["named"] = sensors["acted_on"] = sensors["stuck"] = False
         for j, fault in self._faults.items():
             sensors["named"][j], sensors["acted_on"][j] = True, fault.acted_on
+            sensors["stuck"][j] = fault.kind == "stuck"
         withholding = any(own[-1].withheld for own in self._jumps if own)
         self._state.status["withholding"] = self._state.status["inspect"] = withholding
 
@@ -198,11 +199,15 @@ class SensorDiagnosis:
         jump = max(0.8 * thresholds.rare_jump[j], self.baseline.tolerance[j])
         if fault and fault.claim == "corrected":  # its repair must not be missed
             error = abs(fault.error(self._now, self._state.predictions.virtual[j]))
-            jump = min(jump, max(0.6 * error, 4 * math.sqrt(limits["expected_variance"])))
+            least = max(
+                0.6 * self.baseline.tolerance[j], 4 * math.sqrt(limits["expected_variance"])
+            )
+            jump = min(jump, max(0.6 * error, least))
         limits["jump"] = jump if self.baseline.sensor[j] else np.inf
 
-    def _recalibrate(self, j: int, by: float, *, for_good: bool) -> None:
-        self._learned.recalibrate(j, by, reference_too=for_good)
+    def _accept_level(self, j: int, uncertainty: float) -> None:
+        """A sensor is believed although it has left the others, which then lean on it less."""
+        self._learned.widen(j, uncertainty)
         self._apply_learning()
         self._state.levels.mean[:] = self._state.levels.plain[:] = 0.0
 
@@ -233,7 +238,9 @@ class SensorDiagnosis:
         # Several signals that jump together may be right, so none is replaced by an estimate.
         record["doubtful"] = jump.withheld and not (alone or fault)
         record["review_at"] = min(record["review_at"], jump.review_at)
-        strongest = sorted(self._jumps[j], key=lambda earlier: earlier.evidence)
+        # Earlier jumps must not take the credit for a far larger one.
+        rivals = [x for x in self._jumps[j] if not 0 < x.size / jump.size < 0.5]
+        strongest = sorted(rivals, key=lambda earlier: earlier.evidence)
         self._jumps[j] = [*strongest[1 - _JUMPS_ON_TRIAL :], jump]
         if fault and fault.claim == "corrected" and jump.undoes:
             self._claim(j, "suspected")
@@ -323,8 +330,7 @@ class SensorDiagnosis:
                 self._end(j)
             case Verdict.RECALIBRATION:
                 self._unexplained_steps[j] = 0.0 if jump.undoes else jump.size
-                self._learned.widen(self._sensor(j).neighbours())
-                self._recalibrate(j, error, for_good=False)
+                self._accept_level(j, error if self._thresholds.vouched[j] else jump.size)
             case Verdict.OVER if jump.wild and jump.share_left(error) > 0.5:
                 self._unexplained_steps[j] = 0.0 if jump.undoes else jump.size
 
@@ -352,7 +358,7 @@ class SensorDiagnosis:
             return
         if sensor.error_from_corrections() / level > 0.5:
             return
-        fitting = [jump for jump in self._rare_jumps(j) if jump.size / level > 0.5]
+        fitting = [jump for jump in self._rare_jumps(j) if jump.size / level > 0.7]
         if jump := max(fitting, key=lambda jump: jump.evidence, default=None):
             if self._now - jump.row >= tuning.CONFIRMING_VALUES:
                 self._name(j, "", jump.onset, wild=jump.wild)
@@ -390,16 +396,18 @@ class SensorDiagnosis:
         claim = assess(fault, sensor, any(jump.undoes for jump in self._jumps[j]))
         if claim and is_plant_change(fault, sensor):
             self._end(j)
-            self._learned.widen([j])
-            self._recalibrate(j, fault.error(now, sensor.virtual), for_good=False)
+            error = fault.error(now, sensor.virtual)
+            self._learned.recalibrate(j, error, reference_too=False)
+            self._accept_level(j, error / 4)
             return
         if claim is None or not fault.kind:
             self._end(j)
             return
         self._claim(j, claim)
         wait = min(max(int(now - fault.onset.row), 1), tuning.REVIEW_ROWS)
-        sensor.record["review_at"] = now + (wait if fault.kind.startswith("sensor_") else 1)
-        sensor.record["quiet_until"] = now + 4
+        wait *= 2 if now - fault.named_at > tuning.PROBATION_ROWS else 1
+        sensor.record["review_at"] = now + (1 if fault.kind == "out_of_range" else wait)
+        sensor.record["quiet_until"] = now + (wait if claim != "corrected" else 4)
         if finding := news_of(fault, sensor, self._row):
             self._findings.append(finding)
 
@@ -415,11 +423,11 @@ class SensorDiagnosis:
         first = claim != "suspected" and not fault.acted_on
         if first or (claim != fault.claim and "failed" in (claim, fault.claim)):
             self._forget_past(j)
+        fault.claim, fault.acted_on = claim, fault.acted_on or first
         if first:
             self._clear_others(j, fault.onset.row)
         if claim == "failed":
             self._jumps[j] = []
-        fault.claim, fault.acted_on = claim, fault.acted_on or first
         self._set_limits(j)
 
     def _correct(self, sensor: Sensor, parameters: list[float] | None, anchor: int) -> None:
@@ -445,6 +453,11 @@ class SensorDiagnosis:
         self.note_upset(upset=False)
         levels = self._state.levels
         levels.mean[:] = levels.plain[:] = 0.0
+        for k in self._sensor(j).neighbours():
+            other = self._faults.get(k)
+            misled = other and other.kind.startswith("sensor_") and not other.wild
+            if other and misled and other.named_at >= since and self._state.sensors["withheld"][j]:
+                self._end(k)
         for k, rings in enumerate(self._state.history):
             if k != j and not (k in self._faults and self._faults[k].acted_on):
                 evidence.discard_since(rings, since, self._now)

@@ -37,6 +37,7 @@ _NEW_SENSOR = record(
     wild_at=-1,  # the first row of a jump that is withheld
     named=False,  # it has a fault
     acted_on=False,  # which has been corrected or failed
+    stuck=False,
     inspected=False,  # its jump in the present row has been dealt with
     review_at=NEVER,
     quiet_until=0,  # neither its level nor a run calls for a review before this row
@@ -170,6 +171,7 @@ STORED: Fields = {
     "withheld": "sensors.withheld",
     "doubtful": "sensors.doubtful",
     "wild_row": "sensors.wild_at",
+    "stuck": "sensors.stuck",
     "named": "sensors.named",
     "acted_on": "sensors.acted_on",
     "review_row": "sensors.review_at",

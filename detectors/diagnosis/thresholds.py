@@ -52,7 +52,7 @@ def smallest_step(baseline: Baseline, thresholds: Thresholds, j: int) -> float:
     sizes = thresholds.rare_jump[j] * np.geomspace(1, 1e6, 400)
     by_jump = np.minimum(jump_evidence(sizes / sizes[0]), tuning.MOST_JUMP_EVIDENCE)
     by_level = sizes * (sizes - 2 * noise) / thresholds.significant[1:, j].min() ** 2
-    enough = sizes[np.argmax(by_jump + tuning.SIGNIFICANT**2 * (by_level - 1) > 0)]
+    enough = sizes[np.argmax(by_jump + tuning.SIGNIFICANT**2 * by_level > tuning.STEP_EVIDENCE)]
     without_jump = thresholds.level[1:, j].min() if thresholds.vouched[j] else np.inf
     return float(min(max(enough, baseline.tolerance[j] + noise), without_jump + noise))
 

@@ -47,8 +47,10 @@ JUMP_EVIDENCE = 3.0
 """For a jump as large as the healthy record had about once in 1,000 rows."""
 JUMP_TAIL = 3.0
 """The power with which larger healthy jumps become rarer."""
-MOST_JUMP_EVIDENCE = 16.0
+MOST_JUMP_EVIDENCE = 13.0
 """Less than names a sensor: the level must always agree."""
+STEP_EVIDENCE = 16.0
+"""Of a jump and the level after it together, that names a sensor."""
 LEAST_SUPPORT = 4.0
 """Evidence that a jump has led away from the virtual sensor."""
 WILD = 2.0
@@ -109,7 +111,7 @@ REFERENCE_SHARE = 0.15
 """Of the first fit in the model, which so never forgets a season."""
 REFERENCE_MARGIN = 3.0
 """The factor on the limit against the first fit: residuals grow 1.5 to 4 times as plants move."""
-WIDENING = 4.0
-"""The factor on a virtual sensor's variance after its relations have been found to have moved."""
+GROWTH = 2.0
+"""The most times its present variance that one block can show of a virtual sensor."""
 AGEING_ROWS = 1024
 """In so many rows, the variance of a virtual sensor that is not learning grows by its own size."""
