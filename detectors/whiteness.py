@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
+from detectors.contract import Finding, Report, Snapshot
 from detectors.crossings import crossing_level
 from detectors.kernel import Array, Record, direct, floats, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
+from detectors.stored import Fields, load_fields, save_fields
 
 CLIP = 5.0
 """Innovations are cut off here, so that neither a spike nor a jump decides a whole window."""
@@ -26,6 +27,13 @@ class _Windows(NamedTuple):
     ring: Array
     products: Array
     """Σ β(i) β(i−k), from k = 0."""
+
+
+_STORED: Fields = {
+    "scalars": "scalars",
+    "ring": "ring",
+    "products": "products",
+}
 
 
 class Whiteness(LatchedDetector):
@@ -80,10 +88,10 @@ class Whiteness(LatchedDetector):
         scalars["statistic"][stale] = scalars["filled"][stale] = 0
 
     def snapshot(self) -> Snapshot:
-        return {"windows": save_arrays(self._windows), "latch": self.latch.copy()}
+        return {"windows": save_fields(self._windows, _STORED), "latch": self.latch.copy()}
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._windows, snapshot["windows"])
+        load_fields(self._windows, _STORED, snapshot["windows"])
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:

@@ -88,7 +88,7 @@ def best_shape(
 ) -> Shape:
     """The most likely fault. Without an `onset`, the start of each block is tried.
 
-    Its parameters are averaged over the kinds by their posterior, so they do not leap with the kind.
+    Its parameters are averaged over the kinds by their posterior, so that they change smoothly.
     """
     starts = blocks.start if onset is None else np.array([onset.row])
     signatures, residuals = _whitened(blocks, deviation, now, starts, onset)

@@ -55,7 +55,7 @@ class Bank(NamedTuple):
     """How many lags have had their onset since the bank was started."""
 
 
-class TrackScratch(NamedTuple):
+class VaryingScratch(NamedTuple):
     prior: Array
     raw: Array
     zeros: Array
@@ -68,7 +68,7 @@ class TrackScratch(NamedTuple):
     """Room for these two of the bank's tables."""
 
 
-class CoastScratch(NamedTuple):
+class SteadyScratch(NamedTuple):
     whitened: Array
     by_onset: Array
     z: Array

@@ -9,20 +9,22 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.contract import Snapshot, load_arrays, save_arrays
+from detectors.contract import Snapshot
 from detectors.glr.design import GlrDesign
 from detectors.glr.diagnosis import Diagnosis
 from detectors.glr.engine import Engine
 from detectors.glr.layout import with_states
-from detectors.glr.spikes import Gate
+from detectors.glr.spikes import STORED_GATE, new_gate, save_gate
 from detectors.kalman.state import (
+    STORED_FILTER,
     across_gap,
     filter_from_prior,
     new_filter,
     with_estimate,
 )
 from detectors.kalman.steps import Filter, Plant
-from detectors.kernel import Array, floats, record
+from detectors.kernel import Array, floats
+from detectors.stored import load_fields, save_fields
 
 Mode = Literal["none", "direct", "gain", "both"]
 
@@ -55,16 +57,7 @@ class CompensatedFilter:
     ) -> None:
         self.design, self.mode = design, mode
         self._sizes: list[Size] = []
-        status = record(
-            wild=float(spike),
-            open=False,  # a jump is being weighed, so wild values are to be expected
-            alert=False,
-            confirmed=False,
-            doubted=-1,
-            since=2**40,  # samples since a value was left out
-        )
-        m = len(design.model.C)
-        self._gate = Gate(np.zeros(m), np.zeros(m), np.zeros(m), status)
+        self._gate = new_gate(len(design.model.C), spike)
         self._assemble(filter_from_prior(design.model, x0, P0))
 
     def estimate(self, size: Size) -> Estimate | None:
@@ -79,17 +72,17 @@ class CompensatedFilter:
         widening = [found.error @ found.size_root] if self.mode != "direct" else []  # (22)
         self._assemble(with_estimate(f, x, f.S, *widening))
 
-    def doubt(self, found: Diagnosis) -> None:
+    def widen(self, found: Diagnosis) -> None:
         """Allow for the error that something like this fault has left in the estimate."""
         f = self.engine.f
         self._assemble(with_estimate(f, f.x, f.S, found.error * found.size))
 
-    def take_out_fault(self, found: Diagnosis, rate_doubt: float) -> None:
-        """`rate_doubt` is the deviation of a drift that the fault may have besides."""
+    def take_out_fault(self, found: Diagnosis, rate_std: float) -> None:
+        """`rate_std` is the deviation of a drift that the fault may have besides."""
         drifts, size = found.hypothesis.kind == "sensor_drift", float(found.size[0])
         signal = str(found.hypothesis.target)
         offset, rate = Size(signal, "offset"), Size(signal, "rate")
-        wanted = [offset, rate] if drifts or rate_doubt else [offset]
+        wanted = [offset, rate] if drifts or rate_std else [offset]
         added = [part for part in wanted if part not in self._sizes]
         self._sizes += added
         f, more = self.engine.f, (0, len(added))
@@ -105,15 +98,15 @@ class CompensatedFilter:
         error += along(found.lag, 1) if drifts else along(1, 0)
         own = np.arange(len(x)) >= len(self.design.model.A)
         x += error * size * (own if self.mode == "gain" else 1)  # (21)
-        onset_doubt = max((found.lag_range[1] - found.lag_range[0]) / 2, 2.0)
-        doubts = [
+        onset_std = max((found.lag_range[1] - found.lag_range[0]) / 2, 2.0)
+        stds = [
             error * found.size_std[0] * (own if self.mode == "direct" else 1),  # (22)
-            along(found.lag / 2, 1) * rate_doubt,
-            along(onset_doubt * size * drifts, 0),  # a drift's offset is as unsure as its onset
+            along(found.lag / 2, 1) * rate_std,
+            along(onset_std * size * drifts, 0),  # a drift's offset is as unsure as its onset
         ]
-        self._assemble(with_estimate(f, x, np.pad(f.S, (more, (0, 0))), np.transpose(doubts)))
+        self._assemble(with_estimate(f, x, np.pad(f.S, (more, (0, 0))), np.transpose(stds)))
 
-    def find_anew(self, signal: str) -> None:
+    def reset_variance(self, signal: str) -> None:
         """Make the sizes of this signal's fault as uncertain as they are large."""
         f = self.engine.f
         places = [self._index(size) for size in self._sizes if size.signal == signal]
@@ -132,25 +125,26 @@ class CompensatedFilter:
     def skip(self, slots: int) -> None:
         """A drift may have gone on through a gap, or been repaired: its offset is found anew."""
         plant, f = self.engine.plant, self.engine.f
-        A, doubts = plant.A.copy(), np.zeros((len(f.x), len(f.x)))
+        A, stds = plant.A.copy(), np.zeros((len(f.x), len(f.x)))
         for signal in (size.signal for size in self._sizes if size.part == "rate"):
             offset, rate = self._index(Size(signal, "offset")), self._index(Size(signal, "rate"))
             A[offset, rate] = 0.0
-            doubts[offset, offset] = np.hypot(f.x[offset], slots * f.x[rate])
+            stds[offset, offset] = np.hypot(f.x[offset], slots * f.x[rate])
         f = across_gap(plant._replace(A=A), f, slots)
-        self._assemble(with_estimate(f, f.x, f.S, doubts) if doubts.any() else f)
+        self._assemble(with_estimate(f, f.x, f.S, stds) if stds.any() else f)
 
     def set_design(self, design: GlrDesign) -> None:
         self.design, before = design, self.engine
         before.f.status["still"] = 0
         self._assemble(before.f)
-        load_arrays(self.engine.bank, save_arrays(before.bank))
+        for table, old in zip(self.engine.bank, before.bank, strict=True):
+            np.copyto(table, old)
 
     def snapshot(self) -> Snapshot:
         return {
             "sizes": [list(size) for size in self._sizes],
-            "filter": save_arrays(self.engine.f),
-            "gate": save_arrays(self._gate),
+            "filter": save_fields(self.engine.f, STORED_FILTER),
+            "gate": save_gate(self._gate),
             "bank": self.engine.snapshot(),
         }
 
@@ -158,8 +152,8 @@ class CompensatedFilter:
         model = self.design.model
         self._sizes = [Size(*size) for size in snapshot["sizes"]]
         self._assemble(new_filter(len(model.A) + len(self._sizes), *model.D.shape))
-        load_arrays(self.engine.f, snapshot["filter"])
-        load_arrays(self._gate, snapshot["gate"])
+        load_fields(self.engine.f, STORED_FILTER, snapshot["filter"])
+        load_fields(self._gate, STORED_GATE, snapshot["gate"])
         self.engine.restore(snapshot["bank"])
 
     def _index(self, size: Size) -> int:

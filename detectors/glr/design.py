@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from detectors.calibration import affordable, chi2_threshold, rough_tail, tail_for_interval
+from detectors.glr import tuning
 from detectors.glr.bank import Bank, Faults, Tests
 from detectors.glr.hypotheses import Hypothesis, every_hypothesis
-from detectors.glr.layout import lay_out, standing_bank
+from detectors.glr.layout import lay_out, steady_state_bank
 from detectors.kalman.design import plant_of, steady_state
 from detectors.kernel import Array, floats
 from detectors.model import StateSpace
@@ -17,7 +18,6 @@ from detectors.model import StateSpace
 _LONGEST_SAMPLED_WINDOW = 64
 _LARGEST_BANK = 2e7
 _MOST_PAIRED = 600
-_SHORTEST_PAUSE = 8
 
 
 class GlrDesign:
@@ -52,7 +52,7 @@ class GlrDesign:
         self.hypotheses = tuple(every_hypothesis(model) if hypotheses is None else hypotheses)
         self.steady, self.plant = steady_state(model), plant_of(model)
         self.whitener = floats(np.linalg.inv(np.linalg.cholesky(self.steady.V)))
-        self.pause = max(window, _SHORTEST_PAUSE)
+        self.pause = max(window, tuning.SHORTEST_PAUSE)
         """Samples from one look at a fault to the next."""
         self._check_size()
         self.signatures = [self._response(hypothesis)[1] for hypothesis in self.hypotheses]
@@ -75,7 +75,7 @@ class GlrDesign:
     def standing(self) -> Bank | None:
         """The precomputed tables."""
         errors = [self._response(hypothesis)[0] for hypothesis in self.hypotheses]
-        return standing_bank(self.layout, errors, self.signatures) if errors else None
+        return steady_state_bank(self.layout, errors, self.signatures) if errors else None
 
     @cached_property
     def bias_correlation(self) -> tuple[NDArray[np.int64], Array]:

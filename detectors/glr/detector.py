@@ -11,7 +11,7 @@ from detectors.glr.design import GlrDesign
 from detectors.glr.diagnosis import Diagnosis, diagnose
 from detectors.glr.episodes import Episodes
 from detectors.glr.estimates import Estimates, empty_estimates
-from detectors.glr.faults import FaultBook
+from detectors.glr.faults import NamedFaults
 
 _NEVER = 2**62
 
@@ -50,9 +50,9 @@ class GlrDetector:
         deadband: float = 0.0,
     ) -> None:
         self._filter = CompensatedFilter(design, compensation, spike, x0, P0)
-        self._book = FaultBook(self._filter)
+        self._named = NamedFaults(self._filter)
         self._release = 1 - deadband
-        self._episodes = Episodes(self._filter, self._book)
+        self._episodes = Episodes(self._filter, self._named)
         self._now, self._review_at = -1, _NEVER
 
     def process(self, y: ArrayLike, u: ArrayLike | None = None) -> Report:
@@ -73,7 +73,7 @@ class GlrDetector:
             engine, episode = self._filter.engine, self._episodes.current
             phase = episode.phase if episode else None
             due = min(self._review_at, episode.until if episode else _NEVER)
-            stop = min(rows, row + (1 if phase == "weighing" else max(due - self._now, 1)))
+            stop = min(rows, row + (1 if phase == "identifying" else max(due - self._now, 1)))
             done = engine.scan(y, u, row, stop, np.inf if phase == "uncompensated" else 1.0, out)
             self._now += done - row
             if episode and phase == "uncompensated":
@@ -83,13 +83,13 @@ class GlrDetector:
                 tracked.spikes.extend(self._collect_spikes(row - 1))
             if episode or out.score[row - 1] > 1 or self._now >= self._review_at:
                 tracked.findings.extend(self._react(row - 1, out))
-                if self._book.faults and self._episodes.weighing_afresh:
+                if self._named.faults and self._episodes.identifying_afresh:
                     tracked.unsettled.append(row - 1)
         return tracked
 
     def diagnosis(self) -> Diagnosis | None:
         """The best explanation of the present window, with the onset's posterior."""
-        return diagnose(self._filter.design, self._filter.engine, self._book.faults)
+        return diagnose(self._filter.design, self._filter.engine, self._named.faults)
 
     def set_design(self, design: GlrDesign) -> None:
         """For a time-varying plant: other matrices, from the step into the next sample on."""
@@ -105,16 +105,16 @@ class GlrDetector:
 
     def reset_compensation(self, signal: str | None = None) -> list[Finding]:
         """Believe this signal, or all of them, again."""
-        named = [name for name in self._book.faults if signal in (None, name)]
-        return [self._book.drop(name, 0) for name in named]
+        named = [name for name in self._named.faults if signal in (None, name)]
+        return [self._named.drop(name, 0) for name in named]
 
     def reconsider(self, samples: float) -> list[Finding]:
         """Take back what was made of the last samples, in which a value was no measurement."""
         since = self._now - samples
         findings = self._episodes.abandon(since)
-        fresh = [fault for fault in self._book.faults.values() if fault.named_at >= since]
-        findings += [self._book.drop(fault.signal, 0) for fault in fresh]
-        self._plan_ahead()
+        fresh = [fault for fault in self._named.faults.values() if fault.named_at >= since]
+        findings += [self._named.drop(fault.signal, 0) for fault in fresh]
+        self._schedule()
         return findings
 
     def skip(self, slots: int) -> None:
@@ -124,7 +124,7 @@ class GlrDetector:
     def snapshot(self) -> Snapshot:
         return {
             "filter": self._filter.snapshot(),
-            "faults": self._book.snapshot(),
+            "faults": self._named.snapshot(),
             "episodes": self._episodes.snapshot(),
             "now": self._now,
             "review_at": self._review_at,
@@ -132,7 +132,7 @@ class GlrDetector:
 
     def restore(self, snapshot: Snapshot) -> None:
         self._filter.restore(snapshot["filter"])
-        self._book.restore(snapshot["faults"])
+        self._named.restore(snapshot["faults"])
         self._episodes.restore(snapshot["episodes"])
         self._now, self._review_at = snapshot["now"], snapshot["review_at"]
 
@@ -144,16 +144,16 @@ class GlrDetector:
 
     def _react(self, row: int, out: Estimates) -> list[Finding]:
         findings = self._episodes.advance(self._now, row, out)
-        if self._now >= self._review_at and not self._episodes.weighing:
-            findings += self._book.review(row, self._now)
+        if self._now >= self._review_at and not self._episodes.identifying:
+            findings += self._named.review(row, self._now)
             self._review_at = _NEVER
-        self._plan_ahead()
+        self._schedule()
         return findings
 
-    def _plan_ahead(self) -> None:
-        weighing = self._episodes.weighing
-        self._filter.engine.gate.status["open"] = weighing
-        if weighing:
+    def _schedule(self) -> None:
+        identifying = self._episodes.identifying
+        self._filter.engine.gate.status["open"] = identifying
+        if identifying:
             self._review_at = _NEVER
-        elif self._book.faults and self._review_at == _NEVER:
+        elif self._named.faults and self._review_at == _NEVER:
             self._review_at = self._now + self._filter.design.pause

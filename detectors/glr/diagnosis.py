@@ -6,19 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.glr import tuning
 from detectors.glr.design import GlrDesign
 from detectors.glr.engine import Engine
 from detectors.glr.hypotheses import Hypothesis
 from detectors.kernel import Array
-
-AS_LIKELY = 6.0
-"""Faults whose l(k; θ) differ by less than this, odds of 20 to 1, cannot be told apart."""
-
-_PRIOR_AGAINST_DRIFT = 5.0
-_PRIOR_FOR_KNOWN_FAULT = 4.0
-_PRIOR_AGAINST_A_SIZE = 4.0
-TWINS = 0.99
-"""Faults whose signatures are this much alike."""
 
 
 class Diagnosis(NamedTuple):
@@ -43,7 +35,7 @@ class Diagnosis(NamedTuple):
     @property
     def alternatives(self) -> list[Hypothesis]:
         """The other faults that fit as well, best first."""
-        close = [hypothesis for hypothesis, gap in self.rivals.items() if gap < AS_LIKELY]
+        close = [hypothesis for hypothesis, gap in self.rivals.items() if gap < tuning.AS_LIKELY]
         return sorted(close, key=self.rivals.__getitem__)
 
     @property
@@ -92,9 +84,9 @@ def _choose(design: GlrDesign, best: Array, faulty: Collection[str]) -> int:
     # the fault itself would take from its Bayes factor.
     evidence = best - design.dof[:, -1] * np.log(max(best.max(), 20.0))
     for index, hypothesis in enumerate(design.hypotheses):
-        evidence[index] -= _PRIOR_AGAINST_DRIFT * (hypothesis.kind == "sensor_drift")
+        evidence[index] -= tuning.PRIOR_AGAINST_DRIFT * (hypothesis.kind == "sensor_drift")
         if hypothesis.kind in ("sensor_bias", "actuator_bias") and hypothesis.target in faulty:
-            evidence[index] += _PRIOR_FOR_KNOWN_FAULT
+            evidence[index] += tuning.PRIOR_FOR_KNOWN_FAULT
     chosen = int(np.argmax(np.where(best > 0, evidence, -np.inf)))
     if design.hypotheses[chosen].kind == "state_jump":
         return chosen
@@ -103,15 +95,15 @@ def _choose(design: GlrDesign, best: Array, faulty: Collection[str]) -> int:
         index
         for index, hypothesis in enumerate(design.hypotheses)
         if hypothesis.kind == "state_jump"
-        and best[index] > TWINS * best[chosen] - AS_LIKELY
-        and design.likeness(chosen, index) > TWINS
+        and best[index] > tuning.INDISTINGUISHABLE * best[chosen] - tuning.AS_LIKELY
+        and design.likeness(chosen, index) > tuning.INDISTINGUISHABLE
     ]
     return max(twins, key=evidence.__getitem__, default=chosen)
 
 
 def _best_lag(likelihoods: Array, dof: NDArray[np.int64], since_withheld: int) -> int:
     # The newest onsets have fewer sizes to fit, and lose only to a clearly better fit.
-    merit = np.where(likelihoods > 0, likelihoods - _PRIOR_AGAINST_A_SIZE * dof, -np.inf)
+    merit = np.where(likelihoods > 0, likelihoods - tuning.PRIOR_AGAINST_A_SIZE * dof, -np.inf)
     tied = merit >= merit.max() - 1e-9 * likelihoods.max()
     # Onsets tie across missing samples; but a value left out as wild did belong to the fault.
     lag = int(np.argmax(tied))

@@ -5,19 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from detectors.contract import Snapshot, load_arrays
+from detectors.contract import Snapshot
 from detectors.glr.bank import Bank, Faults, Tests
-from detectors.glr.coasting import coast
 from detectors.glr.estimates import Estimates
 from detectors.glr.layout import aligned, empty_bank, work_space_for
 from detectors.glr.spikes import Gate
-from detectors.glr.tracking import likelihoods, track
+from detectors.glr.steady_state import scan_steady_state
+from detectors.glr.time_varying import likelihoods, scan_time_varying
 from detectors.kalman.state import scratch_for
 from detectors.kalman.steps import Filter, Plant
 from detectors.kernel import Array, direct
+from detectors.stored import Fields, load_fields, save_fields
 
 _RECURSIVE, _FOUND_ANEW = ("error", "information"), ("signature", "factor")
 _TABLES = _RECURSIVE + _FOUND_ANEW
+_STORED: Fields = {
+    "error": "error",
+    "signature": "signature",
+    "d": "d",
+    "information": "information",
+    "factor": "factor",
+    "recent": "recent",
+    "filled": "filled",
+}
 
 
 class Engine:
@@ -25,7 +35,7 @@ class Engine:
 
     - while the gain changes, those that each sample finds anew lie in the thread's work space,
       and can be read only right after a `scan`;
-    - once it has settled, they are those of `standing`, which channels share, if they are alike.
+    - once it has settled, they are those of `precomputed`, which channels share, if they are alike.
 
     A snapshot holds neither.
     """
@@ -34,13 +44,13 @@ class Engine:
         self,
         parts: tuple[Plant, Array, Filter, Gate],
         layout: tuple[Tests, Faults],
-        standing: Bank | None = None,
+        precomputed: Bank | None = None,
     ) -> None:
         self.plant, self.undo, self.f, self.gate = parts
         self.tests, self.faults = layout
-        self.bank, self._standing = empty_bank(*layout), standing
+        self.bank, self._precomputed = empty_bank(*layout), precomputed
         self._settled = self._sharing = False
-        self._track, self._coast = direct(track), direct(coast)
+        self._scan_varying, self._scan_steady = direct(scan_time_varying), direct(scan_steady_state)
         self._find_work_space()
 
     def scan(self, y: Array, u: Array, row: int, stop: int, limit: float, out: Estimates) -> int:
@@ -50,26 +60,28 @@ class Engine:
         while True:
             start = row
             if self._settled:
-                row, settled = self._coast(self._coasting, y, u, (row, stop), limit, out)
+                row, settled = self._scan_steady(self._steady, y, u, (row, stop), limit, out)
                 if not settled:
                     self._unsettle()
             else:
-                row, settled = self._track(self._tracking, y, u, (row, stop), limit, out)
+                row, settled = self._scan_varying(self._varying, y, u, (row, stop), limit, out)
                 if settled:
-                    self._settle(bool(self._standing and _alike(self.bank, self._standing)))
+                    self._settle(bool(self._precomputed and _alike(self.bank, self._precomputed)))
             if row == stop or (row > start and out.score[row - 1] > limit) or self.found_spike:
                 return row
 
     def snapshot(self) -> Snapshot:
-        borrowed = _TABLES if self._sharing else () if self._settled else _FOUND_ANEW
-        arrays = self.bank._asdict().items()
-        own = {name: array.copy() for name, array in arrays if name not in borrowed}
+        own = save_fields(self.bank, self._stored_tables())
         return {"settled": self._settled, "sharing": self._sharing, **own}
 
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot["settled"]:
             self._settle(snapshot["sharing"])
-        load_arrays(self.bank, self.bank._asdict() | snapshot)
+        load_fields(self.bank, self._stored_tables(), snapshot)
+
+    def _stored_tables(self) -> Fields:
+        borrowed = _TABLES if self._sharing else () if self._settled else _FOUND_ANEW
+        return {name: table for name, table in _STORED.items() if table not in borrowed}
 
     @property
     def found_spike(self) -> bool:
@@ -84,7 +96,7 @@ class Engine:
     def _settle(self, share: bool) -> None:
         self._settled, self._sharing = True, share
         if share:
-            shared = {name: getattr(self._standing, name) for name in _TABLES}
+            shared = {name: getattr(self._precomputed, name) for name in _TABLES}
             self.bank = self.bank._replace(**shared)
         else:
             self._own(_FOUND_ANEW)
@@ -102,16 +114,17 @@ class Engine:
 
     def _find_work_space(self) -> None:
         self._thread, tests, faults = threading.get_ident(), self.tests, self.faults
-        tracking, coasting = work_space_for(tests, faults)
+        varying, steady = work_space_for(tests, faults)
         if not self._settled:
-            self.bank = self.bank._replace(signature=tracking.signature, factor=tracking.factor)
+            self.bank = self.bank._replace(signature=varying.signature, factor=varying.factor)
         shared = self.plant, self.undo, self.f, self.gate, scratch_for(self.f), tests
-        self._tracking = *shared, faults, self.bank, tracking
-        self._coasting = *shared, self.bank, coasting
+        self._varying = *shared, faults, self.bank, varying
+        self._steady = *shared, self.bank, steady
 
 
-def _alike(bank: Bank, standing: Bank) -> bool:
-    """A filter that was told of no uncertainty can settle at another gain than the usual one."""
-    difference = np.abs(bank.signature - standing.signature).max(axis=0)
-    reach = np.abs(standing.signature).max(axis=0).reshape(-1, len(bank.recent)).max(axis=1)
+def _alike(bank: Bank, precomputed: Bank) -> bool:
+    """A filter that was reported of no uncertainty can settle at another gain than the usual one."""
+    usual = precomputed.signature
+    difference = np.abs(bank.signature - usual).max(axis=0)
+    reach = np.abs(usual).max(axis=0).reshape(-1, len(bank.recent)).max(axis=1)
     return bool(np.all(difference.reshape(len(reach), -1).max(axis=1) <= 1e-9 * reach))

@@ -1,23 +1,20 @@
 """From a crossing of the threshold to a fault that is named and compensated."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from detectors.contract import Finding, Snapshot
+from detectors.glr import tuning
 from detectors.glr.compensation import CompensatedFilter
 from detectors.glr.diagnosis import Diagnosis, diagnose
 from detectors.glr.estimates import Estimates
-from detectors.glr.faults import FaultBook
+from detectors.glr.faults import NamedFaults
 from detectors.glr.findings import correct_row, finding_of, finding_of_misfit
 from detectors.glr.misfit import Misfit, misfit, two_faults
+from detectors.stored import Fields, save_values, stored_values
 
-_PRECISE = 400.0
-"""At this l(k; θ) the size is known to 5 %, so there is no need to wait out the window."""
-_CALM_WINDOWS, _ERRATIC_WINDOWS = 2, 4
-_LOOK_TWICE = 3
-"""Beside named faults a new alarm waits this long, since several repairs look like a jump."""
 _ERRATIC = "erratic"
 
 
@@ -28,43 +25,67 @@ class Episode:
     until: int
     isolated: bool
     """No other episode came shortly before it."""
-    phase: Literal["weighing", "compensated", "uncompensated"] = "weighing"
+    phase: Literal["identifying", "compensated", "uncompensated"] = "identifying"
     shown: str = ""
     """The diagnosis last reported, if any."""
     crossed: bool = False
+
+    def snapshot(self) -> Snapshot:
+        return {**save_values(self, _STORED), "phase": _STORED_PHASES[self.phase]}
+
+    @classmethod
+    def restored(cls, snapshot: Snapshot) -> "Episode":
+        phase = next(ours for ours, name in _STORED_PHASES.items() if name == snapshot["phase"])
+        return cls(**stored_values(_STORED, {**snapshot, "phase": phase}))
+
+
+_STORED: Fields = {
+    "key": "key",
+    "began": "began",
+    "until": "until",
+    "isolated": "isolated",
+    "phase": "phase",
+    "shown": "shown",
+    "crossed": "crossed",
+}
+_STORED_PHASES = {
+    "identifying": "weighing",
+    "compensated": "compensated",
+    "uncompensated": "uncompensated",
+}
 
 
 class Episodes:
     """One episode is under way at a time. `now` counts samples; `row` is its place in a block."""
 
-    def __init__(self, filter_: CompensatedFilter, book: FaultBook) -> None:
-        self._filter, self._book = filter_, book
+    def __init__(self, filter_: CompensatedFilter, named: NamedFaults) -> None:
+        self._filter, self._named = filter_, named
         self.current: Episode | None = None
-        self._weighed_at = -(2**62)
+        self._examined_at = -(2**62)
 
     @property
-    def weighing(self) -> bool:
-        return self.current is not None and self.current.phase == "weighing"
+    def identifying(self) -> bool:
+        return self.current is not None and self.current.phase == "identifying"
 
     @property
-    def weighing_afresh(self) -> bool:
-        return self.weighing and self.current is not None and self.current.isolated
+    def identifying_afresh(self) -> bool:
+        return self.identifying and self.current is not None and self.current.isolated
 
     def advance(self, now: int, row: int, out: Estimates) -> list[Finding]:
         window, episode = self._filter.design.window, self.current
         if out.score[row] > 1 and episode is None:
-            isolated = now - self._weighed_at > _CALM_WINDOWS * window
+            isolated = now - self._examined_at > tuning.CALM_WINDOWS * window
             episode = self.current = Episode(str(now), now, now + window, isolated)
         elif out.score[row] > 1 and episode and episode.phase == "compensated":
             # A jump on the heels of another is the same trouble, and keeps its alarm.
-            episode.phase, episode.until, episode.isolated = "weighing", now + window, False
+            episode.phase, episode.until, episode.isolated = "identifying", now + window, False
 
-        if episode and episode.phase == "weighing":
-            self._weighed_at = now
-            if episode.isolated or self._book.faults:
+        if episode and episode.phase == "identifying":
+            self._examined_at = now
+            if episode.isolated or self._named.faults:
                 # These innovations have an explanation, and would only linger in other tests.
                 out.normalised[row] = np.nan
-            return self._weigh(episode, now, row, out)
+            return self._examine(episode, now, row, out)
         if episode and now >= episode.until:
             if not episode.crossed:
                 return self._end(episode, row)
@@ -76,22 +97,25 @@ class Episodes:
         episode = self.current
         if episode is None or episode.began < since:
             return []
-        if found := diagnose(self._filter.design, self._filter.engine, self._book.faults):
-            self._filter.doubt(found)
+        if found := diagnose(self._filter.design, self._filter.engine, self._named.faults):
+            self._filter.widen(found)
         return self._end(episode, 0)
 
     def snapshot(self) -> Snapshot:
-        return {"current": self.current and asdict(self.current), "weighed_at": self._weighed_at}
+        return {
+            "current": self.current and self.current.snapshot(),
+            "weighed_at": self._examined_at,
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.current = snapshot["current"] and Episode(**snapshot["current"])
-        self._weighed_at = snapshot["weighed_at"]
+        self.current = snapshot["current"] and Episode.restored(snapshot["current"])
+        self._examined_at = snapshot["weighed_at"]
 
-    def _weigh(self, episode: Episode, now: int, row: int, out: Estimates) -> list[Finding]:
+    def _examine(self, episode: Episode, now: int, row: int, out: Estimates) -> list[Finding]:
         design, engine, overdue = self._filter.design, self._filter.engine, now >= episode.until
-        found = diagnose(design, engine, self._book.faults) if out.score[row] > 1 else None
+        found = diagnose(design, engine, self._named.faults) if out.score[row] > 1 else None
         if found is None and overdue and episode.shown == _ERRATIC:
-            self._linger(episode, now, _ERRATIC_WINDOWS)
+            self._hold(episode, now, tuning.ERRATIC_WINDOWS)
         elif found is None and overdue:
             return self._end(episode, row)
         if found is None:
@@ -104,24 +128,24 @@ class Episodes:
             for fault in faults:
                 correct_row(fault, design.model, engine.undo, row, out)
         youngest = min(fault.lag for fault in faults)
-        precise = found.likelihood > _PRECISE and youngest >= max(len(design.model.A), 3)
+        precise = found.likelihood > tuning.SIZE_KNOWN and youngest >= max(len(design.model.A), 3)
         if overdue or found.lag == design.window - 1 or (precise and not unexplained):
             if unexplained:
-                return self._give_up(episode, found, unexplained, now, row)
+                return self._report_misfit(episode, found, unexplained, now, row)
             if compensating and faults[0].hypothesis.kind != "state_jump":
                 waited = now - (episode.until - design.window)
                 gradual = not precise and waited < design.window / 4
                 return self._name(episode, faults, now, row, gradual)
             return [self._identify(episode, found, now, row, out)]
-        return self._tell_for_now(episode, faults[0], now, row)
+        return self._report_provisional(episode, faults[0], now, row)
 
-    def _tell_for_now(
+    def _report_provisional(
         self, episode: Episode, found: Diagnosis, now: int, row: int
     ) -> list[Finding]:
         for suspect in (found.hypothesis, *found.alternatives):
-            if suspect.kind != "state_jump" and suspect.target in self._book.faults:
-                return [self._book.unchanged(suspect.target, row, now)]  # perhaps a repair
-        if self._book.faults and now - episode.began < _LOOK_TWICE:
+            if suspect.kind != "state_jump" and suspect.target in self._named.faults:
+                return [self._named.unchanged(suspect.target, row, now)]  # perhaps a repair
+        if self._named.faults and now - episode.began < tuning.ALARM_DELAY:
             return []
         label = f"{found.hypothesis.kind} {found.hypothesis.target}"
         if episode.shown == label or (episode.shown and not episode.isolated):
@@ -134,7 +158,7 @@ class Episodes:
     ) -> list[Finding]:
         """The episode's alarm passes to the new fault that it has been showing, or to the first."""
         faults = sorted(faults, key=lambda f: not episode.shown.endswith(f" {f.hypothesis.target}"))
-        named = self._book.name(faults, episode.key, row, now, gradual=gradual)
+        named = self._named.name(faults, episode.key, row, now, gradual=gradual)
         self.current = None
         passed_on = any(finding.key == episode.key for finding in named)
         return named if passed_on else [*self._end(episode, row), *named]
@@ -142,7 +166,7 @@ class Episodes:
     def _identify(
         self, episode: Episode, found: Diagnosis, now: int, row: int, out: Estimates
     ) -> Finding:
-        self._linger(episode, now, 1)
+        self._hold(episode, now, 1)
         episode.shown = f"{found.hypothesis.kind} {found.hypothesis.target}"
         if episode.phase == "compensated":
             self._filter.take_out_jump(found)
@@ -151,11 +175,11 @@ class Episodes:
         finding = finding_of(found, self._filter.design.model, episode.key, row)
         return replace(finding, identified=True)
 
-    def _give_up(
+    def _report_misfit(
         self, episode: Episode, found: Diagnosis, unexplained: Misfit, now: int, row: int
     ) -> list[Finding]:
         """No fault is named and no value corrected; the filter may still catch up with a jump."""
-        self._linger(episode, now, _ERRATIC_WINDOWS)
+        self._hold(episode, now, tuning.ERRATIC_WINDOWS)
         episode.shown = _ERRATIC
         if episode.phase == "compensated" and found.hypothesis.kind == "state_jump":
             self._filter.take_out_jump(found)
@@ -163,7 +187,7 @@ class Episodes:
             self._filter.restart_tests()
         return [finding_of_misfit(unexplained, episode.key, row, now - episode.began)]
 
-    def _linger(self, episode: Episode, now: int, windows: int) -> None:
+    def _hold(self, episode: Episode, now: int, windows: int) -> None:
         episode.until = now + windows * self._filter.design.pause
         episode.phase = "uncompensated" if self._filter.mode == "none" else "compensated"
 

@@ -1,20 +1,14 @@
 """Follows each named fault of a sensor or an actuator, until it is repaired."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
-from detectors.contract import Finding, Suspect
+from detectors.contract import Finding, Snapshot, Suspect
+from detectors.glr import tuning
 from detectors.glr.compensation import CompensatedFilter, Estimate, Size
-from detectors.glr.diagnosis import TWINS, Diagnosis
+from detectors.glr.diagnosis import Diagnosis
 from detectors.glr.hypotheses import Hypothesis
-
-# In deviations of the estimate. A fault is given up more readily right after a jump of its signal,
-# since that is what a repair looks like.
-_GONE, _REPAIRED, _DRIFTING, _PRECISE = 2.0, 3.0, 4.5, 10.0
-_CLEAR_SHAPE = 8.0
-"""In l(k; θ): by this much a bias must fit better than a drift, or the other way round."""
-_TRIAL = 200
-"""For at least this many samples a bias that may be a drift is followed as both."""
+from detectors.stored import Fields, save_values, stored_values
 
 
 @dataclass
@@ -30,15 +24,42 @@ class NamedFault:
     alternatives: list[Suspect]
     twins: int
     """How many of the first alternatives would look the same however long one watched."""
-    told: float = 0.0
+    reported: float = 0.0
     """The size last reported."""
-    told_std: float = 0.0
+    reported_std: float = 0.0
     first_offset: float = 0.0
-    """As it was identified, or last put in doubt."""
+    """As it was identified, or when its variance was last reset."""
     first_std: float = 0.0
 
+    def snapshot(self) -> Snapshot:
+        alternatives = [list(other) for other in self.alternatives]
+        return {**save_values(self, _STORED), "alternatives": alternatives}
 
-class FaultBook:
+    @classmethod
+    def restored(cls, snapshot: Snapshot) -> "NamedFault":
+        fault = cls(**stored_values(_STORED, snapshot))
+        fault.alternatives = [Suspect(*other) for other in fault.alternatives]
+        return fault
+
+
+_STORED: Fields = {
+    "key": "key",
+    "signal": "signal",
+    "kind": "kind",
+    "onset": "onset",
+    "named_at": "named_at",
+    "on_trial_until": "on_trial_until",
+    "too_high": "too_high",
+    "alternatives": "alternatives",
+    "twins": "twins",
+    "told": "reported",
+    "told_std": "reported_std",
+    "first_offset": "first_offset",
+    "first_std": "first_std",
+}
+
+
+class NamedFaults:
     """Times are counted in samples; `row` is where in the block the present sample is."""
 
     def __init__(self, filter_: CompensatedFilter) -> None:
@@ -52,16 +73,16 @@ class FaultBook:
 
         The first new one gets `key`. `gradual` says that they may have begun before the window.
         """
-        doubts = [self._rate_doubt(found, gradual) for found in faults]
-        for found, rate_doubt in zip(faults, doubts, strict=True):
-            self._filter.take_out_fault(found, rate_doubt)
+        stds = [self._rate_std(found, gradual) for found in faults]
+        for found, rate_std in zip(faults, stds, strict=True):
+            self._filter.take_out_fault(found, rate_std)
         findings: list[Finding] = []
-        for found, rate_doubt in zip(faults, doubts, strict=True):
+        for found, rate_std in zip(faults, stds, strict=True):
             key += "+" * any(finding.key == key for finding in findings)
-            findings.append(self._enter(found, key, row, now, on_trial=rate_doubt > 0))
+            findings.append(self._enter(found, key, row, now, on_trial=rate_std > 0))
         return findings
 
-    def _rate_doubt(self, found: Diagnosis, gradual: bool) -> float:
+    def _rate_std(self, found: Diagnosis, gradual: bool) -> float:
         """The deviation of a drift that the fault may have besides."""
         drifts = found.hypothesis.kind == "sensor_drift"
         reached = abs(float(found.size[0])) * (found.lag if drifts else 1)
@@ -73,13 +94,13 @@ class FaultBook:
         known = self.faults.get(signal)
         offset = self._part(signal, "offset")
         # What is left after a jump is as unsure as the jump's onset, which its deviation omits.
-        if known and (not offset.beyond(_REPAIRED) or _mostly_undone(found, offset)):
+        if known and (not offset.beyond(tuning.REPAIRED) or _mostly_undone(found, offset)):
             return self.drop(signal, row)
         twins = [h for h in found.alternatives if self._are_twins(found.hypothesis, h)]
         others = [h for h in found.alternatives if h not in twins]
         # The longer a fault has been creeping, the longer it takes to see its slope.
         named_at = known.named_at if known else now
-        trial = max(_TRIAL, 4 * (now - named_at))
+        trial = max(tuning.TRIAL_SAMPLES, 4 * (now - named_at))
         fault = self.faults[signal] = NamedFault(
             key=known.key if known else key,
             signal=signal,
@@ -94,7 +115,7 @@ class FaultBook:
             first_std=offset.std,
         )
         size = None if known else Estimate(float(found.size[0]), float(found.size_std[0]))
-        return self._tell(fault, row, now, size, identified=True, lag_range=found.lag_range)
+        return self._report(fault, row, now, size, identified=True, lag_range=found.lag_range)
 
     def review(self, row: int, now: int) -> list[Finding]:
         """What the filter's refined sizes say of each fault."""
@@ -104,60 +125,56 @@ class FaultBook:
     def unchanged(self, signal: str, row: int, now: int) -> Finding:
         """The fault as last reported, to say that what is stirring now is its doing."""
         fault = self.faults[signal]
-        return self._tell(fault, row, now, Estimate(fault.told, fault.told_std))
+        return self._report(fault, row, now, Estimate(fault.reported, fault.reported_std))
 
     def drop(self, signal: str, row: int) -> Finding:
         fault = self.faults.pop(signal)
         self._filter.forget(signal)
         return Finding(row, fault.kind, signal, active=False, key=fault.key)
 
-    def snapshot(self) -> list[dict[str, Any]]:
-        return [
-            {**asdict(fault), "alternatives": [list(other) for other in fault.alternatives]}
-            for fault in self.faults.values()
-        ]
+    def snapshot(self) -> list[Snapshot]:
+        return [fault.snapshot() for fault in self.faults.values()]
 
-    def restore(self, snapshot: list[dict[str, Any]]) -> None:
-        self.faults = {}
-        for saved in snapshot:
-            fault = self.faults[saved["signal"]] = NamedFault(**saved)
-            fault.alternatives = [Suspect(*other) for other in fault.alternatives]
+    def restore(self, snapshot: list[Snapshot]) -> None:
+        self.faults = {fault.signal: fault for fault in map(NamedFault.restored, snapshot)}
 
     def _review(self, fault: NamedFault, row: int, now: int) -> Finding | None:
         offset, rate = self._part(fault.signal, "offset"), self._part(fault.signal, "rate")
-        if not offset.beyond(_GONE) or (offset.value > 0) != fault.too_high:
+        if not offset.beyond(tuning.INSIGNIFICANT) or (offset.value > 0) != fault.too_high:
             return self.drop(fault.signal, row)
         shrunk = abs(fault.first_offset) - abs(offset.value)
-        if shrunk > max(abs(fault.first_offset) / 4, _REPAIRED * fault.first_std):
+        if shrunk > max(abs(fault.first_offset) / 4, tuning.REPAIRED * fault.first_std):
             # The fault is not what it seemed, and the filter would take very long to unlearn it.
-            self._filter.find_anew(fault.signal)
+            self._filter.reset_variance(fault.signal)
             fault.first_offset, fault.first_std = offset
             return None
-        excluded = offset.beyond(_PRECISE) and len(fault.alternatives) > fault.twins
+        excluded = offset.beyond(tuning.CERTAIN) and len(fault.alternatives) > fault.twins
         if excluded:  # had it been one of the others, the filter would have been caught out by now
             del fault.alternatives[fault.twins :]
         if self._reshape(fault, offset, rate, now):
             del fault.alternatives[fault.twins :]
-            return self._tell(fault, row, now, identified=True)
+            return self._report(fault, row, now, identified=True)
         trial_over = fault.on_trial_until is not None and now >= fault.on_trial_until
-        if trial_over and fault.kind == "sensor_bias" and not rate.beyond(_GONE):
+        if trial_over and fault.kind == "sensor_bias" and not rate.beyond(tuning.INSIGNIFICANT):
             self._filter.forget(fault.signal, only_rate=True)
             fault.on_trial_until = None
         size = rate if fault.kind == "sensor_drift" else offset
-        if excluded or abs(size.value - fault.told) > max(0.1 * abs(fault.told), 2 * size.std):
-            return self._tell(fault, row, now)
+        if excluded or abs(size.value - fault.reported) > max(
+            tuning.NEWS * abs(fault.reported), 2 * size.std
+        ):
+            return self._report(fault, row, now)
         return None
 
     def _reshape(self, fault: NamedFault, offset: Estimate, rate: Estimate, now: int) -> bool:
         """Decide anew between bias and drift. True if that is news."""
-        stopped = abs(rate.value) + 3 * rate.std < abs(fault.told) / 2
-        if fault.kind == "sensor_drift" and stopped and not rate.beyond(_DRIFTING):
-            fault.kind, fault.on_trial_until = "sensor_bias", now + _TRIAL
+        stopped = abs(rate.value) + 3 * rate.std < abs(fault.reported) / 2
+        if fault.kind == "sensor_drift" and stopped and not rate.beyond(tuning.DRIFTING):
+            fault.kind, fault.on_trial_until = "sensor_bias", now + tuning.TRIAL_SAMPLES
             return True
-        newly = fault.kind == "sensor_bias" and rate.beyond(_DRIFTING)
-        if newly or (fault.on_trial_until is not None and rate.beyond(_PRECISE)):
+        newly = fault.kind == "sensor_bias" and rate.beyond(tuning.DRIFTING)
+        if newly or (fault.on_trial_until is not None and rate.beyond(tuning.CERTAIN)):
             fault.kind = "sensor_drift"
-            fault.on_trial_until = None if rate.beyond(_PRECISE) else now
+            fault.on_trial_until = None if rate.beyond(tuning.CERTAIN) else now
             if offset.value / rate.value > 0:
                 fault.onset = max(now - offset.value / rate.value, 0.0)
             return True
@@ -165,18 +182,18 @@ class FaultBook:
 
     def _are_twins(self, *pair: Hypothesis) -> bool:
         design = self._filter.design
-        return design.likeness(*map(design.hypotheses.index, pair)) > TWINS
+        return design.likeness(*map(design.hypotheses.index, pair)) > tuning.INDISTINGUISHABLE
 
     def _part(self, signal: str, part: Literal["offset", "rate"]) -> Estimate:
         return self._filter.estimate(Size(signal, part)) or Estimate(0.0, 0.0)
 
-    def _tell(
+    def _report(
         self, fault: NamedFault, row: int, now: int, size: Estimate | None = None, **news: Any
     ) -> Finding:
         size = size or self._part(
             fault.signal, "rate" if fault.kind == "sensor_drift" else "offset"
         )
-        fault.told, fault.told_std = size
+        fault.reported, fault.reported_std = size
         return Finding(
             row,
             fault.kind,
@@ -193,7 +210,7 @@ class FaultBook:
 
 
 def _mostly_undone(found: Diagnosis, offset: Estimate) -> bool:
-    slight = abs(offset.value) < abs(found.size[0]) / 2 and not offset.beyond(2 * _REPAIRED)
+    slight = abs(offset.value) < abs(found.size[0]) / 2 and not offset.beyond(2 * tuning.REPAIRED)
     return bool(slight and found.hypothesis.kind != "sensor_drift")
 
 
@@ -203,4 +220,4 @@ def _shape_unclear(found: Diagnosis, gradual: bool) -> bool:
         return rival.target == found.hypothesis.target and kinds == {"sensor_bias", "sensor_drift"}
 
     gaps = [gap for rival, gap in found.rivals.items() if is_other_shape(rival)]
-    return bool(gaps) and (gradual or min(gaps) < _CLEAR_SHAPE)
+    return bool(gaps) and (gradual or min(gaps) < tuning.CLEAR_SHAPE)

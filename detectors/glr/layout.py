@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from detectors.glr.bank import CHUNK, Bank, CoastScratch, Faults, Tests, TrackScratch
+from detectors.glr.bank import CHUNK, Bank, Faults, SteadyScratch, Tests, VaryingScratch
 from detectors.glr.hypotheses import Entry, Hypothesis
-from detectors.glr.tracking import likelihoods
+from detectors.glr.time_varying import likelihoods
 from detectors.kernel import Array, floats
 from detectors.model import StateSpace
 
@@ -72,7 +72,7 @@ def empty_bank(tests: Tests, faults: Faults) -> Bank:
     )
 
 
-def standing_bank(
+def steady_state_bank(
     layout: tuple[Tests, Faults], errors: list[Array], signatures: list[Array]
 ) -> Bank:
     """From each hypothesis's Φ − F and V^−½ G, with the lag first and the size last."""
@@ -86,7 +86,7 @@ def standing_bank(
     return bank
 
 
-def work_space_for(tests: Tests, faults: Faults) -> tuple[TrackScratch, CoastScratch]:
+def work_space_for(tests: Tests, faults: Faults) -> tuple[VaryingScratch, SteadyScratch]:
     sizes = *faults.jump.shape, len(faults.offset), *tests.weight.shape, int(tests.first_pair[-1])
     return _work_space(*sizes, threading.get_ident())
 
@@ -94,10 +94,10 @@ def work_space_for(tests: Tests, faults: Faults) -> tuple[TrackScratch, CoastScr
 @lru_cache(maxsize=256)
 def _work_space(
     n: int, columns: int, m: int, hypotheses: int, window: int, pairs: int, _thread: int
-) -> tuple[TrackScratch, CoastScratch]:
+) -> tuple[VaryingScratch, SteadyScratch]:
     """Shared by all engines of one size on one thread."""
     places = columns * window
-    tracking = TrackScratch(
+    varying = VaryingScratch(
         prior=np.zeros((n, places + 8)),
         raw=np.zeros((m, places)),
         zeros=np.zeros(places),
@@ -108,5 +108,5 @@ def _work_space(
         factor=np.zeros(pairs * window),
     )
     by_onset = np.zeros((columns, window + CHUNK))
-    tracking = TrackScratch(*map(aligned, tracking))
-    return tracking, CoastScratch(np.zeros((m, CHUNK)), by_onset, np.zeros((n + 1, CHUNK)))
+    varying = VaryingScratch(*map(aligned, varying))
+    return varying, SteadyScratch(np.zeros((m, CHUNK)), by_onset, np.zeros((n + 1, CHUNK)))

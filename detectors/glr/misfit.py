@@ -4,16 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.glr import tuning
 from detectors.glr.design import GlrDesign
 from detectors.glr.diagnosis import Diagnosis
 from detectors.glr.engine import Engine
-
-_SECOND_FAULT = 30.0
-"""In l(k; θ): what a second fault must add, as a first one must to be detected at all."""
-_ROUGHNESS = 0.05
-_BY_CHANCE = 4.0
-_MODEL_ERROR = 0.3
-"""A large fault is believed even if this share of its evidence is left over."""
 
 
 class Misfit(NamedTuple):
@@ -27,12 +21,13 @@ def _excess(engine: Engine, explained: float) -> float:
     """The energy that is left in the window, or 0 if noise would leave as much."""
     count = np.count_nonzero(engine.bank.recent)
     excess = float(np.sum(engine.bank.recent**2)) - explained - int(count)
-    return excess if excess > _BY_CHANCE * np.sqrt(2 * count) + 10 else 0.0
+    by_chance = tuning.EXCESS_DEVIATIONS * np.sqrt(2 * count) + tuning.EXCESS_MARGIN
+    return excess if excess > by_chance else 0.0
 
 
 def misfit(design: GlrDesign, engine: Engine, explained: float) -> Misfit | None:
     """What is left of the window's innovations when a likelihood of `explained` is taken out."""
-    if _excess(engine, explained) <= _MODEL_ERROR * explained:
+    if _excess(engine, explained) <= tuning.MODEL_ERROR * explained:
         return None
     alone = engine.bank.recent @ (design.whitener / np.linalg.norm(design.whitener, axis=0))
     energy = np.sum(alone**2, axis=0) / engine.bank.filled[0]
@@ -49,7 +44,9 @@ def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagno
     # Signatures are compared as the settled filter has them, which missing values make rough.
     # What one fault leaves over is exact, and a second can explain no more than that.
     left_over = _excess(engine, one.likelihood)
-    if not len(biases) or left_over <= max(_SECOND_FAULT, _ROUGHNESS * one.likelihood):
+    if not len(biases) or left_over <= max(
+        tuning.SECOND_FAULT, tuning.SIGNATURE_ERROR * one.likelihood
+    ):
         return []
     tests, bank, window = engine.tests, engine.bank, design.window
     lags = np.arange(window)
@@ -67,22 +64,25 @@ def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagno
     pair = pair[np.argsort(-(pair % window), kind="stable")]
     likelihood = float(joint.max())
     gain = likelihood - one.likelihood
-    if gain < max(_SECOND_FAULT, _ROUGHNESS * one.likelihood) or gain > 2 * left_over:
+    if (
+        gain < max(tuning.SECOND_FAULT, tuning.SIGNATURE_ERROR * one.likelihood)
+        or gain > 2 * left_over
+    ):
         return []
 
     covariance = np.linalg.inv(correlation[np.ix_(pair, pair)])
     sizes = std[pair] * (covariance @ z[pair])
-    doubts = np.hypot(std[pair] * np.sqrt(2 * np.diag(covariance)), _ROUGHNESS * sizes)
+    stds = np.hypot(std[pair] * np.sqrt(2 * np.diag(covariance)), tuning.SIGNATURE_ERROR * sizes)
     return [
         Diagnosis(
             hypothesis=design.hypotheses[owner[index]],
             lag=int(index % window),
             likelihood=likelihood,
             size=np.array([size]),
-            size_root=np.array([[doubt]]),
+            size_root=np.array([[size_std]]),
             error=bank.error[:, [places[index]]],
             onset_posterior=(lags == index % window).astype(float),
             rivals={},
         )
-        for index, size, doubt in zip(pair, sizes, doubts, strict=True)
+        for index, size, size_std in zip(pair, sizes, stds, strict=True)
     ]

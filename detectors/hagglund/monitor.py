@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from detectors.blocks import checked
-from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
+from detectors.contract import Finding, Report, Snapshot
 from detectors.hagglund.diagnosis import describe
 from detectors.hagglund.estimator import DELTA, Fits
 from detectors.hagglund.recursion import Design, History, scan
@@ -15,9 +15,22 @@ from detectors.hagglund.regressors import Arx, new_signals
 from detectors.hagglund.tuning import Projection, Tuning
 from detectors.kernel import Array, direct, record
 from detectors.latch import LatchedDetector, new_latch
+from detectors.stored import Fields, load_fields, save_fields
 
 _NEVER = 2**62
 _LONGEST_FADE = 100_000
+_STORED_HISTORY: Fields = {
+    "signals": "signals",
+    "past": "past",
+}
+_STORED_FITS: Fields = {
+    "scalars": "scalars",
+    "theta": "theta",
+    "v": "v",
+    "v_root": "v_root",
+    "root": "root",
+    "moments": "moments",
+}
 
 
 def hold_for(gamma2: float) -> int:
@@ -96,13 +109,15 @@ class Hagglund(LatchedDetector):
         scalars["statistic"] *= fade
 
     def snapshot(self) -> Snapshot:
-        fits = save_arrays(self._fits)
-        del fits["work"]
-        return {"history": save_arrays(self._history), "fits": fits, "latch": self.latch.copy()}
+        return {
+            "history": save_fields(self._history, _STORED_HISTORY),
+            "fits": save_fields(self._fits, _STORED_FITS),
+            "latch": self.latch.copy(),
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._history, snapshot["history"])
-        load_arrays(self._fits, {**snapshot["fits"], "work": self._fits.work})
+        load_fields(self._history, _STORED_HISTORY, snapshot["history"])
+        load_fields(self._fits, _STORED_FITS, snapshot["fits"])
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.contract import Snapshot, load_arrays, save_arrays
+from detectors.contract import Snapshot
 from detectors.kalman.design import plant_of
-from detectors.kalman.state import across_gap, filter_from_prior, scratch_for
+from detectors.kalman.state import STORED_FILTER, across_gap, filter_from_prior, scratch_for
 from detectors.kalman.steps import (
     Filter,
     Plant,
@@ -21,6 +21,7 @@ from detectors.kalman.steps import (
 )
 from detectors.kernel import Array, kernel
 from detectors.model import StateSpace
+from detectors.stored import load_fields, save_fields
 
 
 class Filtered(NamedTuple):
@@ -62,10 +63,10 @@ class KalmanFilter:
         self._filter = across_gap(self._plant, self._filter, slots)
 
     def snapshot(self) -> Snapshot:
-        return save_arrays(self._filter)
+        return save_fields(self._filter, STORED_FILTER)
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._filter, snapshot)
+        load_fields(self._filter, STORED_FILTER, snapshot)
 
 
 @kernel

@@ -11,6 +11,20 @@ from detectors.kalman.steps import Filter, Plant, Scratch
 from detectors.kernel import Array, floats, record
 from detectors.linalg import narrow_root, square_root
 from detectors.model import StateSpace, propagate
+from detectors.stored import Fields
+
+STORED_FILTER: Fields = {
+    "x": "x",
+    "S": "S",
+    "variance": "variance",
+    "gain": "gain",
+    "whitener": "whitener",
+    "spread": "spread",
+    "u": "u",
+    "input_age": "input_age",
+    "input_step": "input_step",
+    "status": "status",
+}
 
 
 def new_filter(n: int, m: int, p: int) -> Filter:

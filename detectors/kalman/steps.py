@@ -55,7 +55,7 @@ class Scratch(NamedTuple):
     innovation: Array
     """NaN where the output is not used."""
     whitened: Array
-    doubt: Array
+    extra_noise: Array
     """More noise, as a deviation, for at most one output."""
 
 
@@ -113,9 +113,9 @@ def predict_root(plant: Plant, f: Filter, u: Array, work: Scratch) -> None:
     columns = 2 * n
     for j in range(len(u)):
         if f.input_age[j] > 0:
-            doubt = _input_doubt(plant, f, j, u[j])
+            std = _held_input_std(plant, f, j, u[j])
             for i in range(n):
-                M[i, columns] = plant.B[i, j] * doubt
+                M[i, columns] = plant.B[i, j] * std
             columns += 1
     triangularise(M, n, columns)
     for i in range(n):
@@ -128,16 +128,16 @@ def predict_root(plant: Plant, f: Filter, u: Array, work: Scratch) -> None:
 
 
 @step
-def _input_doubt(plant: Plant, f: Filter, j: int, now: float) -> float:
+def _held_input_std(plant: Plant, f: Filter, j: int, now: float) -> float:
     """How far off the held input j may be. If that is beyond telling, the estimate is lost."""
     age = f.input_age[j]
-    doubt: float = f.input_step[j] * min(age, 1000.0) / 2
+    std: float = f.input_step[j] * min(age, 1000.0) / 2
     change: float = abs(now - f.u[j]) if abs(now) < LARGEST_VALUE else 0.0
-    if age == math.inf or (age > 1 and change > 2 * doubt):
+    if age == math.inf or (age > 1 and change > 2 * std):
         for i in range(len(f.x)):
             if plant.B[i, j] != 0:
                 f.status[0]["lost"] = True
-    return max(doubt, change)
+    return max(std, change)
 
 
 @step
@@ -195,7 +195,7 @@ def find_gain(plant: Plant, f: Filter, work: Scratch) -> None:
                     M[used, j] += plant.C[i, k] * work.S[k, j]
             for j in range(m):
                 M[used, n + j] = plant.R_root[i, j]
-            M[used, n + m] = work.doubt[i]
+            M[used, n + m] = work.extra_noise[i]
             used += 1
     for i in range(n):
         for j in range(n):

@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from detectors.blocks import checked
 from detectors.calibration import chi2_threshold
-from detectors.contract import Finding, Report, Snapshot, load_arrays, save_arrays
+from detectors.contract import Finding, Report, Snapshot
 from detectors.kernel import Array, Record, direct, floats, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
+from detectors.stored import Fields, load_fields, save_fields
 
 _HOLD = 16
 _ABSURD = 1e100
 _OUTLIER = 25.0  # variances
-_LONGEST_LESSON = 100_000
+_MOST_LEARNED = 100_000
 
 
 class Balance(NamedTuple):
@@ -43,6 +44,12 @@ class _State(NamedTuple):
     balances: Record
     past: Array
     """Lags × signals."""
+
+
+_STORED: Fields = {
+    "balances": "balances",
+    "past": "past",
+}
 
 
 class Balances(LatchedDetector):
@@ -92,10 +99,10 @@ class Balances(LatchedDetector):
         past[:gone] = np.nan
 
     def snapshot(self) -> Snapshot:
-        return {"state": save_arrays(self._state), "latch": self.latch.copy()}
+        return {"state": save_fields(self._state, _STORED), "latch": self.latch.copy()}
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._state, snapshot["state"])
+        load_fields(self._state, _STORED, snapshot["state"])
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
@@ -154,11 +161,11 @@ def _judge(balances: Record, b: int, size: float, warm_up: int, healthy: bool) -
     if balance["given"]:
         return squared / variance
     # A plant that is switched off says nothing of its noise.
-    if healthy and size > 0.0 and count < _LONGEST_LESSON:
-        lesson = (
+    if healthy and size > 0.0 and count < _MOST_LEARNED:
+        clipped = (
             min(squared, _OUTLIER * variance) if count >= 16 and balance["variance"] else squared
         )
-        learned = balance["variance"] + (lesson - balance["variance"]) / (count + 1)
+        learned = balance["variance"] + (clipped - balance["variance"]) / (count + 1)
         balance["variance"], balance["count"] = min(learned, balance["ceiling"]), count + 1
         if count + 1 == warm_up:
             balance["ceiling"] = learned * (1.0 + 4.0 * math.sqrt(2.0 / warm_up))

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.blocks import checked
-from detectors.contract import Finding, Report, Snapshot, Suspect, load_arrays, save_arrays
+from detectors.contract import Finding, Report, Snapshot, Suspect
 from detectors.kernel import Array, Record, direct, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 from detectors.parity.relations import Relations
+from detectors.stored import Fields, load_fields, save_fields
 
 _ABSURD = 1e100
 _ENOUGH_TO_AVERAGE = 4
@@ -25,6 +26,15 @@ class _Window(NamedTuple):
     residuals: Array
     total: Array
     """The sum of the residuals of complete windows since the last diagnosis."""
+
+
+_STORED: Fields = {
+    "scalars": "scalars",
+    "values": "values",
+    "missing": "missing",
+    "residuals": "residuals",
+    "total": "total",
+}
 
 
 class Parity(LatchedDetector):
@@ -72,10 +82,10 @@ class Parity(LatchedDetector):
             window.scalars["incomplete"] = self._relations.order + 1
 
     def snapshot(self) -> Snapshot:
-        return {"window": save_arrays(self._window), "latch": self.latch.copy()}
+        return {"window": save_fields(self._window, _STORED), "latch": self.latch.copy()}
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._window, snapshot["window"])
+        load_fields(self._window, _STORED, snapshot["window"])
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:

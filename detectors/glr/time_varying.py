@@ -1,9 +1,9 @@
-"""The filter and the matched filters while the gain changes: one sample at a time."""
+"""The time-varying filter and its matched filters: one sample at a time."""
 
-from detectors.glr.bank import Bank, Faults, Tests, TrackScratch
+from detectors.glr.bank import Bank, Faults, Tests, VaryingScratch
 from detectors.glr.estimates import Estimates, write_row
-from detectors.glr.lanes import age, combine, copy, fill, overlap
-from detectors.glr.spikes import Gate, settle_doubts, tame_wildest
+from detectors.glr.spikes import Gate, classify_outliers, limit_outlier
+from detectors.glr.vectors import age, combine, copy, fill, overlap
 from detectors.kalman.steps import (
     Filter,
     Plant,
@@ -25,17 +25,17 @@ _SINGULAR = 1e-10
 
 
 @kernel
-def track(
-    parts: tuple[Plant, Array, Filter, Gate, Scratch, Tests, Faults, Bank, TrackScratch],
+def scan_time_varying(
+    parts: tuple[Plant, Array, Filter, Gate, Scratch, Tests, Faults, Bank, VaryingScratch],
     y: Array,
     u: Array,
     rows: tuple[int, int],
     limit: float,
     out: Estimates,
 ) -> tuple[int, bool]:
-    """Go through the rows until the tables stand, a spike is found or a score is above `limit`.
+    """Go through the rows until the steady state, a spike is found or a score is above `limit`.
 
-    Returns the first row not done, and whether the tables stand.
+    Returns the first row not done, and whether the steady state has been reached.
     """
     plant, undo, f, gate, work, tests, faults, bank, w = parts
     window = tests.weight.shape[1]
@@ -51,7 +51,7 @@ def track(
             if not same_gain:
                 find_gain(plant, f, work)
             whiten(f, work)
-            if not tame_wildest(gate, f, work):
+            if not limit_outlier(gate, f, work):
                 break
             if same_gain:
                 predict_root(plant, f, u[row], work)
@@ -59,7 +59,7 @@ def track(
         correct(f, work)
         note_settling(f, work)
         write_row(undo, f, work, y, u, row, out)
-        settle_doubts(gate, f, work, out.y[row])
+        classify_outliers(gate, f, work, out.y[row])
 
         _follow_signatures(plant, f, window, faults, bank, w)
         _match(work.whitened, window, tests, bank, w.spare)
@@ -75,7 +75,7 @@ def track(
 
 @step
 def _follow_signatures(
-    plant: Plant, f: Filter, window: int, faults: Faults, bank: Bank, w: TrackScratch
+    plant: Plant, f: Filter, window: int, faults: Faults, bank: Bank, w: VaryingScratch
 ) -> None:
     """(A3) and (A4): each fault goes through the filter, with the gain that it really used."""
     places = len(bank.d)
@@ -122,28 +122,28 @@ def _alike(tests: Tests, h: int) -> int:
 
 
 @kernel
-def likelihoods(tests: Tests, faults: Faults, bank: Bank, w: TrackScratch) -> None:
+def likelihoods(tests: Tests, faults: Faults, bank: Bank, w: VaryingScratch) -> None:
     """(14) by way of C = L D Lᵀ. Leaving out the pivots that vanish is as the pseudo-inverse."""
     window, h = tests.weight.shape[1], 0
     fill(w.likelihood, 0.0)
     while h < len(tests.weight):
-        lanes, first = _alike(tests, h) * window, tests.first_column[h]
-        total = w.likelihood[h * window : h * window + lanes]
+        length, first = _alike(tests, h) * window, tests.first_column[h]
+        total = w.likelihood[h * window : h * window + length]
         sizes = tests.first_column[h + 1] - first
         for i in range(sizes):
             row = (tests.first_pair[h] + i * (i + 1) // 2) * window
-            place, z, pivot = (first + i) * window, w.z[i][:lanes], w.spare[:lanes]
+            place, z, pivot = (first + i) * window, w.z[i][:length], w.spare[:length]
             copy(z, bank.d[place:])
             copy(pivot, bank.information[row + i * window :])
             for j in range(i):
                 _eliminate(bank, row, tests.first_pair[h], j, z, w.z[j], w.spare, w.z[sizes:])
             whole, inverse = bank.information[row + i * window :], bank.factor[row + i * window :]
             precision, floor = faults.precision[place:], faults.floor[place:]
-            for k in range(lanes):
+            for k in range(length):
                 rest = pivot[k] + precision[k]
                 inverse[k] = 1 / rest if rest > _SINGULAR * whole[k] + floor[k] else 0.0
                 total[k] += z[k] * z[k] * inverse[k]
-        h += lanes // window
+        h += length // window
 
 
 @step
@@ -166,7 +166,7 @@ def _eliminate(
 
 
 @step
-def _largest(tests: Tests, filled: int, w: TrackScratch) -> tuple[float, float]:
+def _largest(tests: Tests, filled: int, w: VaryingScratch) -> tuple[float, float]:
     """The statistic and the score."""
     window = tests.weight.shape[1]
     statistics, scores = w.z[0][:window], w.z[1][:window]

@@ -1,9 +1,9 @@
-"""The filter and the matched filters once the gain has settled: many samples at a time."""
+"""The steady-state filter and its matched filters: many samples at a time."""
 
-from detectors.glr.bank import CHUNK, Bank, CoastScratch, Tests
+from detectors.glr.bank import CHUNK, Bank, SteadyScratch, Tests
 from detectors.glr.estimates import Estimates, write_row
-from detectors.glr.lanes import add_combination, add_scaled, copy, fill
-from detectors.glr.spikes import Gate, most_doubtful
+from detectors.glr.spikes import Gate, worst_outlier
+from detectors.glr.vectors import add_combination, add_scaled, copy, fill
 from detectors.kalman.steps import (
     LARGEST_VALUE,
     Filter,
@@ -18,8 +18,8 @@ from detectors.kernel import Array, kernel, step
 
 
 @kernel
-def coast(
-    parts: tuple[Plant, Array, Filter, Gate, Scratch, Tests, Bank, CoastScratch],
+def scan_steady_state(
+    parts: tuple[Plant, Array, Filter, Gate, Scratch, Tests, Bank, SteadyScratch],
     y: Array,
     u: Array,
     rows: tuple[int, int],
@@ -28,16 +28,16 @@ def coast(
 ) -> tuple[int, bool]:
     """Go through the rows until a value is missing or wild, or a score is above `limit`.
 
-    Returns the first row not done, and whether the tables still stand.
+    Returns the first row not done, and whether the steady state still holds.
     """
     plant, undo, f, gate, work, tests, bank, w = parts
     row, stop = rows
     while row < stop:
-        _bookmark(f, work.square[0], False)
+        _checkpoint(f, work.square[0], False)
         wanted, done = min(stop - row, CHUNK), 0
         while done < wanted and _innovate(plant, f, y[row + done], u[row + done], work):
             whiten(f, work)
-            if most_doubtful(gate, f, work) >= 0:
+            if worst_outlier(gate, f, work) >= 0:
                 break
             take_inputs(f, u[row + done])
             correct(f, work)
@@ -52,7 +52,7 @@ def coast(
                 stop = k + 1
                 break
         if stop < row + done:  # it ran past a detection: do it again, up to there
-            _bookmark(f, work.square[0], True)
+            _checkpoint(f, work.square[0], True)
             continue
         _keep(done, bank, w)
         gate.status[0]["since"] += done
@@ -63,7 +63,7 @@ def coast(
 
 
 @step
-def _bookmark(f: Filter, saved: Array, go_back: bool) -> None:
+def _checkpoint(f: Filter, saved: Array, go_back: bool) -> None:
     """Save, or return to, all that a settled filter changes."""
     place = 0
     for part in (f.x, f.u, f.input_step):
@@ -94,7 +94,7 @@ def _innovate(plant: Plant, f: Filter, y: Array, u: Array, work: Scratch) -> boo
 
 
 @step
-def _match(tests: Tests, bank: Bank, w: CoastScratch, statistic: Array, score: Array) -> None:
+def _match(tests: Tests, bank: Bank, w: SteadyScratch, statistic: Array, score: Array) -> None:
     """Statistic and score for each row. Sums are kept by onset, so each lag adds in place."""
     window, rows = tests.weight.shape[1], len(score)
     fill(statistic, 0.0)
@@ -117,7 +117,7 @@ def _match(tests: Tests, bank: Bank, w: CoastScratch, statistic: Array, score: A
 
 @step
 def _test(
-    h: int, lag: int, tests: Tests, bank: Bank, w: CoastScratch, statistic: Array, score: Array
+    h: int, lag: int, tests: Tests, bank: Bank, w: SteadyScratch, statistic: Array, score: Array
 ) -> None:
     """(14) at one lag for every row, and the maxima so far."""
     window, rows, weight = tests.weight.shape[1], len(score), tests.weight[h, lag]
@@ -148,7 +148,7 @@ def _test(
 
 
 @step
-def _keep(rows: int, bank: Bank, w: CoastScratch) -> None:
+def _keep(rows: int, bank: Bank, w: SteadyScratch) -> None:
     """Make the last match over these rows the bank's state."""
     window = w.by_onset.shape[1] - CHUNK
     for column in range(len(w.by_onset)):

@@ -1,0 +1,65 @@
+"""The tuning constants of the GLR detector.
+
+*Evidence* is twice a log likelihood ratio, as l(k; θ) is. A *deviation* is the standard deviation
+of the estimate or innovation in question.
+"""
+
+# Outliers.
+
+OUTLIER_SHARE = 0.56
+"""Of the deviations at which a value is left out, from which it weighs less: 4.5 of the usual 8."""
+SAME_ORDER = 5.0
+"""A value at most this many times further off than the one before continues a jump."""
+
+# Which fault.
+
+AS_LIKELY = 6.0
+"""Evidence. Faults that differ by less, odds of 20 to 1, cannot be reported apart."""
+INDISTINGUISHABLE = 0.99
+"""Faults whose signatures share this much of their energy look the same for good."""
+PRIOR_AGAINST_DRIFT = 5.0
+"""Evidence. A young drift and a bias look alike, and the bias is the safer correction."""
+PRIOR_FOR_KNOWN_FAULT = 4.0
+"""Evidence. A faulty signal is more likely to change again than a healthy one to fail."""
+PRIOR_AGAINST_A_SIZE = 4.0
+"""Evidence that an older onset must add for each further size that it can fit."""
+SECOND_FAULT = 30.0
+"""Evidence that a second fault must add, as a first one must to be detected at all."""
+SIGNATURE_ERROR = 0.05
+"""The share by which missing values may put a steady-state signature off."""
+EXCESS_DEVIATIONS = 4.0
+"""Deviations of a χ², beyond which the energy left in the window is more than noise."""
+EXCESS_MARGIN = 10.0
+"""Evidence added to that, for the long tail of a χ² of few terms."""
+MODEL_ERROR = 0.3
+"""A large fault is believed even if this share of its evidence is left over."""
+
+# From a crossing to a named fault.
+
+SIZE_KNOWN = 400.0
+"""Evidence at which the size is known to 5 %, so there is no need to wait out the window."""
+CALM_WINDOWS = 2
+"""Windows without a crossing, after which the next one is a new event."""
+ERRATIC_WINDOWS = 4
+"""Windows for which an erratic alarm outlasts its last crossing, since noise comes in bursts."""
+ALARM_DELAY = 3
+"""Samples that a new alarm waits beside named faults, since several repairs look like a jump."""
+SHORTEST_PAUSE = 8
+"""Samples between two reviews of a named fault, however short the window."""
+
+# Following a named fault.
+
+INSIGNIFICANT = 2.0
+"""Deviations. A fault whose size falls below this is over."""
+REPAIRED = 3.0
+"""Deviations. The same right after a jump of its signal, which is what a repair looks like."""
+DRIFTING = 4.5
+"""Deviations of the rate at which a bias is called a drift; high, as it is tested repeatedly."""
+CERTAIN = 10.0
+"""Deviations at which a size rules out the alternatives, and a rate fixes the onset."""
+CLEAR_SHAPE = 8.0
+"""Evidence by which a bias must fit better than a drift, or the other way round."""
+TRIAL_SAMPLES = 200
+"""For at least so long, a bias that may be a drift is followed as both."""
+NEWS = 0.1
+"""The share by which a size must change to be reported again."""
