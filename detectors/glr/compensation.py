@@ -4,6 +4,7 @@ A state jump moves the estimate and widens its covariance, (21) and (22). A last
 same to a filter that has the fault's size as one more state, which it then keeps refining.
 """
 
+from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -118,6 +119,33 @@ class CompensatedFilter:
         kept = np.array([True] * own + [size not in gone for size in self._sizes])
         self._sizes = [size for size in self._sizes if size not in gone]
         self._assemble(with_estimate(f, f.x[kept], f.S[kept]))
+
+    def has(self, signal: str) -> bool:
+        return Size(signal, "offset") in self._sizes
+
+    def without(self, sensor: str, harm: Array) -> "CompensatedFilter":
+        """A bare copy that is to do without a sensor. `harm` is a root of the covariance of what
+        that sensor's fault may have left in the estimate."""
+        twin = self.bare()
+        f = Filter(*(part.copy() for part in self.engine.f))
+        twin._sizes = list(self._sizes)
+        twin._assemble(with_estimate(f, f.x, f.S, harm))
+        if twin.has(sensor):
+            twin.forget(sensor)
+        return twin
+
+    def bare(self) -> "CompensatedFilter":
+        """A new filter of the same plant, with no matched filters."""
+        wild = self._gate.status["wild"][0]
+        return CompensatedFilter(self.design.bare, self.mode, wild, None, None)
+
+    def take_over(self, other: "CompensatedFilter", named: Collection[str]) -> None:
+        """Go on from another filter's estimate, with the sizes of the `named` faults only."""
+        self._sizes, self._gate = list(other._sizes), other._gate
+        self._assemble(with_estimate(other.engine.f, other.engine.f.x, other.engine.f.S))
+        for signal in dict.fromkeys(size.signal for size in other._sizes):
+            if signal not in named:
+                self.forget(signal)
 
     def restart_tests(self) -> None:
         self._assemble(self.engine.f)

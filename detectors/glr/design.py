@@ -49,7 +49,11 @@ class GlrDesign:
         if not 0 <= min_lag < window:
             raise ValueError(f"expected 0 <= min_lag < window, got {min_lag} and {window}")
         self.model, self.window, self.min_lag = model, window, min_lag
-        self.hypotheses = tuple(every_hypothesis(model) if hypotheses is None else hypotheses)
+        self.hypotheses = _matched(every_hypothesis(model) if hypotheses is None else hypotheses)
+        """Those with matched filters. A `sensor_gain` shares the one of its sensor's bias."""
+        gains = [fault.target for fault in hypotheses or () if fault.kind == "sensor_gain"]
+        self.gain_targets = tuple(s for s in model.outputs if hypotheses is None or s in gains)
+        """The sensors that may have a span error."""
         self.steady, self.plant = steady_state(model), plant_of(model)
         self.whitener = floats(np.linalg.inv(np.linalg.cholesky(self.steady.V)))
         self.pause = max(window, tuning.SHORTEST_PAUSE)
@@ -93,6 +97,11 @@ class GlrDesign:
         rows = stacked.reshape(len(biases) * window, window * m)
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
         return np.array(biases, dtype=np.int64), rows @ rows.T
+
+    @cached_property
+    def bare(self) -> "GlrDesign":
+        """The filter alone."""
+        return GlrDesign(self.model, (), window=1)
 
     def information(self, hypothesis: int, lag: int) -> Array:
         """C(k; θ) of (12) at k − θ = lag."""
@@ -152,6 +161,11 @@ class GlrDesign:
         bases = (_basis(G[: lag + 1]) for G in self.signatures for lag in range(first, window))
         tests = [np.hstack([np.zeros((len(U), window * m - U.shape[1])), U]) for U in bases]
         return tail_for_interval([test for test in tests if len(test)], m, interval, quiet=window)
+
+
+def _matched(hypotheses: Sequence[Hypothesis]) -> tuple[Hypothesis, ...]:
+    biased = {fault.target for fault in hypotheses if fault.kind == "sensor_bias"}
+    return tuple(h.matched for h in hypotheses if h.kind != "sensor_gain" or h.target not in biased)
 
 
 def _basis(signature: Array) -> Array:

@@ -33,6 +33,12 @@ class Diagnosis(NamedTuple):
         return np.asarray(np.linalg.norm(self.size_root, axis=1))
 
     @property
+    def present_size(self) -> tuple[float, float]:
+        """What a lasting fault has come to by now, and its deviation."""
+        grown = self.lag if self.hypothesis.kind == "sensor_drift" else 1
+        return float(self.size[0]) * grown, float(self.size_std[0]) * grown
+
+    @property
     def alternatives(self) -> list[Hypothesis]:
         """The other faults that fit as well, best first."""
         close = [hypothesis for hypothesis, gap in self.rivals.items() if gap < tuning.AS_LIKELY]
@@ -45,16 +51,20 @@ class Diagnosis(NamedTuple):
         return float(min(low, self.lag)), float(max(high, self.lag))
 
 
-def diagnose(design: GlrDesign, engine: Engine, faulty: Collection[str]) -> Diagnosis | None:
+def diagnose(
+    design: GlrDesign, engine: Engine, faulty: Collection[str], sensor: str | None = None
+) -> Diagnosis | None:
     """The best explanation of the window, or None if there is nothing to explain.
 
     `faulty` are the signals already named, whose next change is more likely than a new fault.
+    With `sensor`, only its faults are considered.
     """
     likelihoods = engine.likelihoods()
     tested = np.zeros(design.window, dtype=bool)
     tested[design.min_lag : engine.bank.filled[0]] = True
     likelihoods[:, ~tested] = 0.0
-    best = likelihoods.max(axis=1)
+    considered = np.array([sensor in (None, fault.sensor) for fault in design.hypotheses], bool)
+    best = likelihoods.max(axis=1) * considered
     if not best.max() > 0:
         return None
 
@@ -65,7 +75,7 @@ def diagnose(design: GlrDesign, engine: Engine, faulty: Collection[str]) -> Diag
     rivals = {
         hypothesis: float(best[chosen] - best[index])
         for index, hypothesis in enumerate(design.hypotheses)
-        if index != chosen
+        if index != chosen and considered[index]
     }
     return Diagnosis(
         hypothesis=design.hypotheses[chosen],
@@ -95,6 +105,7 @@ def _choose(design: GlrDesign, best: Array, faulty: Collection[str]) -> int:
         index
         for index, hypothesis in enumerate(design.hypotheses)
         if hypothesis.kind == "state_jump"
+        and best[index] > 0
         and best[index] > tuning.INDISTINGUISHABLE * best[chosen] - tuning.AS_LIKELY
         and design.likeness(chosen, index) > tuning.INDISTINGUISHABLE
     ]

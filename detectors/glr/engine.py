@@ -123,7 +123,7 @@ class Engine:
 
 
 def _alike(bank: Bank, precomputed: Bank) -> bool:
-    """A filter that was reported of no uncertainty can settle at another gain than the usual one."""
+    """A filter that was told of no uncertainty can settle at another gain than the usual one."""
     usual = precomputed.signature
     difference = np.abs(bank.signature - usual).max(axis=0)
     reach = np.abs(usual).max(axis=0).reshape(-1, len(bank.recent)).max(axis=1)

@@ -12,7 +12,10 @@ from detectors.glr.diagnosis import Diagnosis, diagnose
 from detectors.glr.estimates import Estimates
 from detectors.glr.faults import NamedFaults
 from detectors.glr.findings import correct_row, finding_of, finding_of_misfit
+from detectors.glr.isolation import lone_sensor
 from detectors.glr.misfit import Misfit, misfit, two_faults
+from detectors.glr.suspects import Suspects
+from detectors.glr.tolerances import Tolerances
 from detectors.stored import Fields, save_values, stored_values
 
 _ERRATIC = "erratic"
@@ -58,8 +61,15 @@ _STORED_PHASES = {
 class Episodes:
     """One episode is under way at a time. `now` counts samples; `row` is its place in a block."""
 
-    def __init__(self, filter_: CompensatedFilter, named: NamedFaults) -> None:
+    def __init__(
+        self,
+        filter_: CompensatedFilter,
+        named: NamedFaults,
+        suspects: Suspects,
+        tolerances: Tolerances,
+    ) -> None:
         self._filter, self._named = filter_, named
+        self._suspects, self._tolerances = suspects, tolerances
         self.current: Episode | None = None
         self._examined_at = -(2**62)
 
@@ -87,10 +97,27 @@ class Episodes:
                 out.normalised[row] = np.nan
             return self._examine(episode, now, row, out)
         if episode and now >= episode.until:
-            if not episode.crossed:
+            if not (episode.crossed and episode.shown):
                 return self._end(episode, row)
             episode.crossed, episode.until = False, now + window
         return []
+
+    def shows(self, sensor: str) -> bool:
+        """Whether a fault of this sensor has been reported, and is being identified."""
+        shown = self.current.shown if self.current and self.identifying else ""
+        return shown.startswith("sensor_") and shown.partition(" ")[2] == sensor
+
+    def close(self, row: int) -> list[Finding]:
+        """End the episode, whose cause has been found elsewhere."""
+        return self._end(self.current, row) if self.current else []
+
+    def resume(self, key: str, shown: str, now: int) -> bool:
+        """Keep an alarm standing for a window, for a crossing to take over. False if one is on."""
+        if self.current:
+            return False
+        until = now + self._filter.design.pause
+        self.current = Episode(key, now, until, False, "compensated", shown)
+        return True
 
     def abandon(self, since: float) -> list[Finding]:
         """End an episode that began at or after this sample, naming nothing."""
@@ -122,10 +149,13 @@ class Episodes:
             return []
 
         compensating = self._filter.mode != "none"
-        faults = (compensating and two_faults(design, engine, found)) or [found]
-        unexplained = misfit(design, engine, faults[0].likelihood)
-        if compensating and not unexplained and episode.shown != _ERRATIC:
-            for fault in faults:
+        found, faults, unexplained = self._explain(found, now)
+        if unexplained and unexplained.isolated:  # its error is in every innovation
+            out.normalised[row] = np.nan
+        for fault in faults if compensating else ():
+            self._suspects.note(fault, now)
+            sure = not unexplained and episode.shown != _ERRATIC
+            if sure and not self._named.within_tolerance(fault):
                 correct_row(fault, design.model, engine.undo, row, out)
         youngest = min(fault.lag for fault in faults)
         precise = found.likelihood > tuning.SIZE_KNOWN and youngest >= max(len(design.model.A), 3)
@@ -136,15 +166,49 @@ class Episodes:
                 waited = now - (episode.until - design.window)
                 gradual = not precise and waited < design.window / 4
                 return self._name(episode, faults, now, row, gradual)
-            return [self._identify(episode, found, now, row, out)]
-        return self._report_provisional(episode, faults[0], now, row)
+            return self._identify(episode, found, now, row, out)
+        telling = [fault for fault in faults if not self._tolerable(fault)]
+        return self._report_provisional(episode, telling[0], now, row) if telling else []
+
+    def _explain(
+        self, found: Diagnosis, now: int
+    ) -> tuple[Diagnosis, list[Diagnosis], Misfit | None]:
+        """The best single fault, the one or two to act on, and what those leave unexplained."""
+        design, engine = self._filter.design, self._filter.engine
+        compensating, lone = self._filter.mode != "none", None
+        if found.hypothesis.kind != "state_jump":
+            found = self._tolerable(found) or found
+        faults = (compensating and two_faults(design, engine, found)) or [found]
+        if compensating:
+            lone = lone_sensor(design, engine, faults)
+        if not lone and found.hypothesis.sensor is None:
+            lone = self._suspects.culprit(found, now)
+        if lone:
+            others = any(fault.hypothesis.sensor != lone for fault in (found, *faults))
+            if own := diagnose(design, engine, self._named.faults, lone):
+                found, faults = own, [own] if others or len(faults) == 1 else faults
+        return found, faults, misfit(design, engine, faults[0].likelihood, lone)
+
+    def _tolerable(self, found: Diagnosis) -> Diagnosis | None:
+        """An error within a sensor's tolerance that explains the window well enough."""
+        if self._named.within_tolerance(found):
+            return found
+        design, engine = self._filter.design, self._filter.engine
+        close = [rival for rival, gap in found.rivals.items() if gap < tuning.PRIOR_FOR_TOLERATED]
+        for sensor in dict.fromkeys(h.sensor for h in sorted(close, key=found.rivals.__getitem__)):
+            if sensor in self._tolerances and sensor != found.hypothesis.sensor:
+                rival = diagnose(design, engine, self._named.faults, sensor)
+                if rival and self._named.within_tolerance(rival):
+                    return rival
+        return None
 
     def _report_provisional(
         self, episode: Episode, found: Diagnosis, now: int, row: int
     ) -> list[Finding]:
+        alarmed = self._named.faults.keys() - self._named.tolerated
         for suspect in (found.hypothesis, *found.alternatives):
-            if suspect.kind != "state_jump" and suspect.target in self._named.faults:
-                return [self._named.unchanged(suspect.target, row, now)]  # perhaps a repair
+            if suspect.kind != "state_jump" and suspect.target in alarmed:
+                return [self._named.unchanged(str(suspect.target), row, now)]  # perhaps a repair
         if self._named.faults and now - episode.began < tuning.ALARM_DELAY:
             return []
         label = f"{found.hypothesis.kind} {found.hypothesis.target}"
@@ -165,26 +229,32 @@ class Episodes:
 
     def _identify(
         self, episode: Episode, found: Diagnosis, now: int, row: int, out: Estimates
-    ) -> Finding:
+    ) -> list[Finding]:
         self._hold(episode, now, 1)
-        episode.shown = f"{found.hypothesis.kind} {found.hypothesis.target}"
+        tolerable = self._tolerable(found)
         if episode.phase == "compensated":
             self._filter.take_out_jump(found)
             f, own = self._filter.engine.f, out.state.shape[1]
             out.state[row], out.state_std[row] = f.x[:own], np.sqrt(f.variance[:own])
+        if tolerable:
+            return []
+        episode.shown = f"{found.hypothesis.kind} {found.hypothesis.target}"
         finding = finding_of(found, self._filter.design.model, episode.key, row)
-        return replace(finding, identified=True)
+        return [replace(finding, identified=True)]
 
     def _report_misfit(
         self, episode: Episode, found: Diagnosis, unexplained: Misfit, now: int, row: int
     ) -> list[Finding]:
         """No fault is named and no value corrected; the filter may still catch up with a jump."""
         self._hold(episode, now, tuning.ERRATIC_WINDOWS)
-        episode.shown = _ERRATIC
         if episode.phase == "compensated" and found.hypothesis.kind == "state_jump":
             self._filter.take_out_jump(found)
         elif episode.phase == "compensated":
             self._filter.restart_tests()
+        sensor, *others = unexplained.signals
+        if not others and self._tolerances.covers(sensor, tuning.PEAK_FACTOR * unexplained.error):
+            return []
+        episode.shown = _ERRATIC
         return [finding_of_misfit(unexplained, episode.key, row, now - episode.began)]
 
     def _hold(self, episode: Episode, now: int, windows: int) -> None:

@@ -1,5 +1,6 @@
 """Follows each named fault of a sensor or an actuator, until it is repaired."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ from detectors.glr import tuning
 from detectors.glr.compensation import CompensatedFilter, Estimate, Size
 from detectors.glr.diagnosis import Diagnosis
 from detectors.glr.hypotheses import Hypothesis
+from detectors.glr.tolerances import Tolerances
 from detectors.stored import Fields, save_values, stored_values
 
 
@@ -30,14 +32,20 @@ class NamedFault:
     first_offset: float = 0.0
     """As it was identified, or when its variance was last reset."""
     first_std: float = 0.0
+    tolerated: bool = False
+    """It is within its sensor's tolerance: the filter allows for it, and nothing is reported."""
+
+    def ended(self, row: int) -> Finding:
+        return Finding(row, self.kind, self.signal, active=False, key=self.key)
 
     def snapshot(self) -> Snapshot:
         alternatives = [list(other) for other in self.alternatives]
-        return {**save_values(self, _STORED), "alternatives": alternatives}
+        optional = {"tolerated": True} if self.tolerated else {}
+        return {**save_values(self, _STORED), "alternatives": alternatives, **optional}
 
     @classmethod
     def restored(cls, snapshot: Snapshot) -> "NamedFault":
-        fault = cls(**stored_values(_STORED, snapshot))
+        fault = cls(**stored_values(_STORED, snapshot), tolerated="tolerated" in snapshot)
         fault.alternatives = [Suspect(*other) for other in fault.alternatives]
         return fault
 
@@ -62,9 +70,28 @@ _STORED: Fields = {
 class NamedFaults:
     """Times are counted in samples; `row` is where in the block the present sample is."""
 
-    def __init__(self, filter_: CompensatedFilter) -> None:
-        self._filter = filter_
+    def __init__(self, filter_: CompensatedFilter, tolerances: Tolerances) -> None:
+        self._filter, self._tolerances = filter_, tolerances
         self.faults: dict[str, NamedFault] = {}
+
+    @property
+    def tolerated(self) -> list[str]:
+        return [signal for signal, fault in self.faults.items() if fault.tolerated]
+
+    @property
+    def pause(self) -> int:
+        """Samples until the next review."""
+        creeping = any(self._part(signal, "rate").std for signal in self.tolerated)
+        return tuning.TOLERATED_DRIFT_PAUSE if creeping else self._filter.design.pause
+
+    def within_tolerance(self, found: Diagnosis) -> bool:
+        """Whether the sensor may still be within its tolerance, with this on top of its error."""
+        sensor = found.hypothesis.sensor
+        if sensor is None or sensor not in self._tolerances:
+            return False
+        (size, std), known = found.present_size, self._part(sensor, "offset")
+        total = Estimate(known.value + size, math.hypot(known.std, std))
+        return not self._tolerances.exceeded(sensor, total)
 
     def name(
         self, faults: list[Diagnosis], key: str, row: int, now: int, *, gradual: bool
@@ -79,7 +106,7 @@ class NamedFaults:
         findings: list[Finding] = []
         for found, rate_std in zip(faults, stds, strict=True):
             key += "+" * any(finding.key == key for finding in findings)
-            findings.append(self._enter(found, key, row, now, on_trial=rate_std > 0))
+            findings += self._enter(found, key, row, now, on_trial=rate_std > 0)
         return findings
 
     def _rate_std(self, found: Diagnosis, gradual: bool) -> float:
@@ -89,7 +116,9 @@ class NamedFaults:
         rate = self._part(str(found.hypothesis.target), "rate")
         return max(_shape_unclear(found, gradual) * reached / (found.lag + 1), abs(rate.value))
 
-    def _enter(self, found: Diagnosis, key: str, row: int, now: int, *, on_trial: bool) -> Finding:
+    def _enter(
+        self, found: Diagnosis, key: str, row: int, now: int, *, on_trial: bool
+    ) -> list[Finding]:
         signal, kind = str(found.hypothesis.target), found.hypothesis.kind
         known = self.faults.get(signal)
         offset = self._part(signal, "offset")
@@ -102,7 +131,7 @@ class NamedFaults:
         named_at = known.named_at if known else now
         trial = max(tuning.TRIAL_SAMPLES, 4 * (now - named_at))
         fault = self.faults[signal] = NamedFault(
-            key=known.key if known else key,
+            key=known.key if known and not known.tolerated else key,
             signal=signal,
             kind=kind,
             onset=now - found.lag,
@@ -113,24 +142,32 @@ class NamedFaults:
             twins=len(twins),
             first_offset=offset.value,
             first_std=offset.std,
+            tolerated=known.tolerated if known else signal in self._tolerances,
         )
         size = None if known else Estimate(float(found.size[0]), float(found.size_std[0]))
-        return self._report(fault, row, now, size, identified=True, lag_range=found.lag_range)
+        news = self._report(fault, row, now, size, identified=True, lag_range=found.lag_range)
+        return self._heed_tolerance(fault, news, row, now)
 
     def review(self, row: int, now: int) -> list[Finding]:
         """What the filter's refined sizes say of each fault."""
-        news = (self._review(fault, row, now) for fault in list(self.faults.values()))
-        return [finding for finding in news if finding]
+        findings = []
+        for fault in list(self.faults.values()):
+            offset = self._part(fault.signal, "offset")
+            if not offset.beyond(tuning.INSIGNIFICANT) or (offset.value > 0) != fault.too_high:
+                findings += self.drop(fault.signal, row)
+            else:
+                findings += self._heed_tolerance(fault, self._review(fault, row, now), row, now)
+        return findings
 
     def unchanged(self, signal: str, row: int, now: int) -> Finding:
         """The fault as last reported, to say that what is stirring now is its doing."""
         fault = self.faults[signal]
         return self._report(fault, row, now, Estimate(fault.reported, fault.reported_std))
 
-    def drop(self, signal: str, row: int) -> Finding:
+    def drop(self, signal: str, row: int) -> list[Finding]:
         fault = self.faults.pop(signal)
         self._filter.forget(signal)
-        return Finding(row, fault.kind, signal, active=False, key=fault.key)
+        return [] if fault.tolerated else [fault.ended(row)]
 
     def snapshot(self) -> list[Snapshot]:
         return [fault.snapshot() for fault in self.faults.values()]
@@ -138,10 +175,22 @@ class NamedFaults:
     def restore(self, snapshot: list[Snapshot]) -> None:
         self.faults = {fault.signal: fault for fault in map(NamedFault.restored, snapshot)}
 
+    def _heed_tolerance(
+        self, fault: NamedFault, news: Finding | None, row: int, now: int
+    ) -> list[Finding]:
+        """The news as far as it is to be told, or that the fault has crossed its tolerance."""
+        offset = self._part(fault.signal, "offset")
+        if fault.tolerated and self._tolerances.exceeded(fault.signal, offset):
+            fault.tolerated = False
+            settled = news and news.identified
+            return [news if news and settled else self._report(fault, row, now, identified=True)]
+        if not fault.tolerated and self._tolerances.covers(fault.signal, offset.value):
+            fault.tolerated = True
+            return [fault.ended(row)]
+        return [news] if news and not fault.tolerated else []
+
     def _review(self, fault: NamedFault, row: int, now: int) -> Finding | None:
         offset, rate = self._part(fault.signal, "offset"), self._part(fault.signal, "rate")
-        if not offset.beyond(tuning.INSIGNIFICANT) or (offset.value > 0) != fault.too_high:
-            return self.drop(fault.signal, row)
         shrunk = abs(fault.first_offset) - abs(offset.value)
         if shrunk > max(abs(fault.first_offset) / 4, tuning.REPAIRED * fault.first_std):
             # The fault is not what it seemed, and the filter would take very long to unlearn it.

@@ -8,7 +8,7 @@ import numpy as np
 from detectors.kernel import Array
 from detectors.model import StateSpace
 
-Kind = Literal["state_jump", "sensor_bias", "sensor_drift", "actuator_bias"]
+Kind = Literal["state_jump", "sensor_bias", "sensor_drift", "sensor_gain", "actuator_bias"]
 
 
 class Entry(NamedTuple):
@@ -46,12 +46,25 @@ class Hypothesis:
         index = signals.index(self.target)
         if self.kind == "actuator_bias":
             return entry._replace(push=model.B[:, [index]], offset=model.D[:, [index]])
-        (entry.offset if self.kind == "sensor_bias" else entry.ramp)[index] = 1.0
+        (entry.ramp if self.kind == "sensor_drift" else entry.offset)[index] = 1.0
         return entry
+
+    @property
+    def sensor(self) -> str | None:
+        """The target, if this is a fault of a sensor."""
+        return self.target if self.kind.startswith("sensor_") else None
+
+    @property
+    def matched(self) -> "Hypothesis":
+        """What the matched filters look for. Until the truth moves, a span error is a bias."""
+        return Hypothesis("sensor_bias", self.target) if self.kind == "sensor_gain" else self
 
 
 def every_hypothesis(model: StateSpace) -> list[Hypothesis]:
-    """A free state jump, a bias of each sensor and actuator, and a drift of each sensor."""
+    """A free state jump, a bias of each sensor and actuator, and a drift of each sensor.
+
+    These have matched filters. A design that is given no hypotheses adds each sensor's gain.
+    """
     acting = np.count_nonzero(np.vstack([model.B, model.D]), axis=0)
     actuators = [name for name, acts in zip(model.inputs, acting, strict=True) if acts]
     return [

@@ -15,6 +15,10 @@ class Misfit(NamedTuple):
     """Those that are off the most, worst first."""
     factor: float
     """How many times further off the worst is than the model's noise explains."""
+    error: float
+    """The root mean square of the first one's error, in its unit."""
+    isolated: bool
+    """That sensor's error explains it all."""
 
 
 def _excess(engine: Engine, explained: float) -> float:
@@ -25,14 +29,23 @@ def _excess(engine: Engine, explained: float) -> float:
     return excess if excess > by_chance else 0.0
 
 
-def misfit(design: GlrDesign, engine: Engine, explained: float) -> Misfit | None:
-    """What is left of the window's innovations when a likelihood of `explained` is taken out."""
+def misfit(
+    design: GlrDesign, engine: Engine, explained: float, sensor: str | None = None
+) -> Misfit | None:
+    """What is left of the window's innovations when a likelihood of `explained` is taken out.
+
+    `sensor` is the one to blame, if that is known.
+    """
     if _excess(engine, explained) <= tuning.MODEL_ERROR * explained:
         return None
-    alone = engine.bank.recent @ (design.whitener / np.linalg.norm(design.whitener, axis=0))
+    outputs, per_unit = design.model.outputs, np.linalg.norm(design.whitener, axis=0)
+    alone = engine.bank.recent @ (design.whitener / per_unit)
     energy = np.sum(alone**2, axis=0) / engine.bank.filled[0]
-    worst = [i for i in np.argsort(-energy)[:3] if energy[i] >= energy.max() / 2]
-    return Misfit(tuple(design.model.outputs[i] for i in worst), float(np.sqrt(energy.max())))
+    ranked = [int(i) for i in np.argsort(-energy)[:3] if energy[i] >= energy.max() / 2]
+    worst = [outputs.index(sensor)] if sensor else ranked
+    factor = float(np.sqrt(energy[worst[0]]))
+    error = factor / float(per_unit[worst[0]])
+    return Misfit(tuple(outputs[i] for i in worst), factor, error, sensor is not None)
 
 
 def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagnosis]:

@@ -63,3 +63,53 @@ TRIAL_SAMPLES = 200
 """For at least so long, a bias that may be a drift is followed as both."""
 NEWS = 0.1
 """The share by which a size must change to be reported again."""
+
+# Span errors.
+
+SPAN_EVIDENCE = 30.0
+"""That the error moves with the truth. As high as a detection's, since it is tested repeatedly."""
+SPAN_INSIGNIFICANT = 4.0
+"""Evidence below which a span error that was named is given up."""
+SPAN_SUSPECTED = 6.0
+"""Evidence for a span error at which an alarm is kept, since the error may only be passing zero."""
+LONGEST_HOLD = 96
+"""Samples for which it is kept so."""
+SPAN_MISFIT = 2.5
+"""Times the variance that noise explains. With more left over, the error is no straight line."""
+SPAN_CHANGED = 6.0
+"""The same for a span error that was named, and is given up only when it has clearly changed."""
+SPAN_HORIZONS = (192, 24)
+"""Samples. The latest evidence is also tried alone, in case the older is of another fault."""
+SUSPICION_SAMPLES = 384
+"""After its last alarm a sensor is compared for so long, since a span error is nil near zero."""
+SHORTEST_REVIEW, LONGEST_REVIEW = 2, 24
+"""Samples between two looks at a comparison: an eighth of its age, within these."""
+DISTURBANCE_ALLOWANCE = 2.0
+"""Times their variance. The other sensors' squared innovations count from here on…"""
+DISTURBED = 40.0
+"""…and at this sum the fault is not in the suspect alone, so its virtual sensor is no guide."""
+QUIET = 10.0
+"""Below this sum the other sensors agree, so a further crossing is the suspect's doing."""
+RESUME_EVIDENCE = 10.0
+"""For the reading as against its correction, at which the reading is published again."""
+REPAIR_EVIDENCE = 25.0
+"""The same, at which the span error is over."""
+SAMPLE_EVIDENCE = 12.0
+"""The most that one sample adds to that, so that a spike is no repair."""
+IMPLAUSIBLE = 6.0
+"""Deviations from the virtual sensor, beyond which a corrected value is not published."""
+NOISY_CORRECTION = 1.5
+"""Times the healthy variance. Other detectors would take a noisier corrected value for a fault."""
+USELESS_CORRECTION = 9.0
+"""The same, beyond which the virtual sensor is published in place of the corrected value."""
+
+# Tolerances.
+
+BEYOND_TOLERANCE = 3.0
+"""Deviations by which an error must exceed its tolerance. It clears at the tolerance itself."""
+PRIOR_FOR_TOLERATED = 12.0
+"""Evidence by which a fault must beat an error within tolerance, which is an everyday thing."""
+TOLERATED_DRIFT_PAUSE = 4
+"""Samples between two reviews of a drift that is on its way to the tolerance."""
+PEAK_FACTOR = 2.5
+"""Times its root mean square: how large an error that varies is taken to get."""

@@ -13,7 +13,7 @@ from schemas.matrix import Vector, check_length
 class Fault(Strict):
     """A fault to look for."""
 
-    kind: Literal["state_jump", "sensor_bias", "sensor_drift", "actuator_bias"]
+    kind: Literal["state_jump", "sensor_bias", "sensor_drift", "sensor_gain", "actuator_bias"]
     target: Name | None = None
     """The faulty signal; left out, each signal of its sort. For a state jump, a label."""
     direction: Vector | None = None
@@ -31,6 +31,8 @@ class Fault(Strict):
         if self.direction is not None and (self.kind != "state_jump" or not any(self.direction)):
             raise ValueError(f"{field}.direction: expected a state_jump and a non-zero vector")
         check_length(f"{field}.direction", self.direction, states, "one for each state")
+        if self.prior_std is not None and self.kind == "sensor_gain":
+            raise ValueError(f"{field}.prior_std: expected none for a sensor_gain")
         if self.prior_std is not None:
             prior = self.prior_std if isinstance(self.prior_std, list) else [self.prior_std]
             free = self.kind == "state_jump" and self.direction is None

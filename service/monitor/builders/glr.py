@@ -2,11 +2,12 @@
 
 from functools import lru_cache
 
-from detectors.glr import GlrDesign, GlrDetector, Hypothesis, every_hypothesis
+from detectors.glr import GlrDesign, GlrDetector, Hypothesis
 from detectors.model import StateSpace
 from schemas.detectors.glr import Fault, GlrSettings
 from schemas.detectors.health import HealthSettings
 from service.monitor.builders.base import Context
+from service.monitor.builders.tolerances import tolerances_of
 
 
 def design_of(settings: GlrSettings | None, context: Context) -> GlrDesign:
@@ -17,7 +18,7 @@ def design_of(settings: GlrSettings | None, context: Context) -> GlrDesign:
     if settings is None:
         return _design(model, (), 1, 0, 0.0, None, None)
     listed = [one for fault in settings.faults or [] for one in _hypotheses(fault, model, period)]
-    hypotheses = tuple(dict.fromkeys(listed or every_hypothesis(model)))
+    hypotheses = tuple(dict.fromkeys(listed)) or None
     lags = settings.window, settings.min_lag
     levels = context.interval, settings.threshold, context.derived.get("glr")
     design = _design(model, hypotheses, *lags, *levels)
@@ -34,6 +35,8 @@ def build(
         compensation=settings.compensation if settings else "none",
         x0=prior.x0 if prior else None,
         P0=prior.P0 if prior else None,
+        y0=prior.y0 if prior else None,
+        tolerances=tolerances_of(context.channel) if settings else None,
         deadband=context.channel.alarms.deadband,
         **({"spike": health.spike} if health else {}),
     )
@@ -42,7 +45,7 @@ def build(
 @lru_cache(maxsize=1024)
 def _design(
     model: StateSpace,
-    hypotheses: tuple[Hypothesis, ...],
+    hypotheses: tuple[Hypothesis, ...] | None,
     window: int,
     min_lag: int,
     interval: float,

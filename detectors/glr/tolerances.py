@@ -1,0 +1,52 @@
+"""How far each sensor may be off before that is a fault."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from detectors.contract import Spike
+from detectors.glr import tuning
+from detectors.glr.compensation import Estimate
+from detectors.glr.estimates import Estimates
+from detectors.kernel import Array
+from detectors.model import StateSpace
+
+
+class Tolerances:
+    def __init__(self, by_sensor: Mapping[str, float], model: StateSpace) -> None:
+        for sensor, tolerance in by_sensor.items():
+            if sensor not in model.outputs or not tolerance > 0:
+                expected = f"positive numbers for some of {model.outputs}"
+                raise ValueError(f"tolerances: expected {expected}, got {sensor!r}: {tolerance}")
+        self._by_sensor = dict(by_sensor)
+
+    def __bool__(self) -> bool:
+        return bool(self._by_sensor)
+
+    def __contains__(self, sensor: object) -> bool:
+        return sensor in self._by_sensor
+
+    def covers(self, sensor: str, error: float) -> bool:
+        return abs(error) < self._by_sensor.get(sensor, 0.0)
+
+    def exceeded(self, sensor: str, error: Estimate) -> bool:
+        """Beyond doubt, so that an error just within its tolerance never raises an alarm."""
+        surely = max(abs(error.value) - tuning.BEYOND_TOLERANCE * error.std, 0.0)
+        return not self.covers(sensor, surely)
+
+    def matters(self, spike: Spike) -> bool:
+        return not self.covers(spike.signal, spike.size)
+
+    def publish_readings(
+        self, model: StateSpace, tolerated: Collection[str], y: Array, out: Estimates, rows: slice
+    ) -> None:
+        """Put back the readings of `tolerated` sensors, and outliers that are within tolerance."""
+        for sensor, tolerance in self._by_sensor.items():
+            j = model.outputs.index(sensor)
+            left_out = np.isnan(out.y[rows, j])
+            if sensor in tolerated:
+                np.copyto(out.y[rows, j], y[rows, j], where=~left_out)
+            for row in rows.start + np.flatnonzero(left_out & ~np.isnan(y[rows, j])):
+                direct = np.sum(model.D[j] * out.u[row], where=model.D[j] != 0)
+                if abs(y[row, j] - np.sum(model.C[j] * out.state[row]) - direct) < tolerance:
+                    out.y[row, j] = y[row, j]
