@@ -104,7 +104,7 @@ class Comparison:
         """A span error that explains the longest stretch of evidence that any does."""
         for horizon in (math.inf, *(h for h in tuning.SPAN_HORIZONS if h < self.rows)):
             line = self.fit(horizon)
-            if line and _fits(line) and self._is_gain(line, named_as):
+            if line and _fits(line) and line.helps and self._is_gain(line, named_as):
                 return line
         return None
 
@@ -115,7 +115,9 @@ class Comparison:
         if np.any(latest.weight * latest.error**2 > (tuning.IMPLAUSIBLE * noise) ** 2):
             return True
         line = self.fit()
-        return bool(line and _fits(line) and line.evidence > tuning.SPAN_SUSPECTED)
+        if line is None or not _fits(line):
+            return False
+        return line.evidence > tuning.SPAN_SUSPECTED or self.rows < tuning.SPAN_HORIZONS[-1]
 
     def adopt(self, line: SpanError) -> None:
         """Correct by this line, and use no evidence from before it."""
@@ -146,7 +148,7 @@ class Comparison:
 
 def _fits(line: SpanError) -> bool:
     stepped = line.lead_over_step < -tuning.AS_LIKELY and not line.is_unit
-    return line.misfit < tuning.SPAN_MISFIT and line.helps and not stepped
+    return line.misfit < tuning.SPAN_MISFIT and not stepped
 
 
 @step

@@ -150,7 +150,7 @@ class Episodes:
 
         compensating = self._filter.mode != "none"
         found, faults, unexplained = self._explain(found, now)
-        if unexplained and unexplained.isolated:  # its error is in every innovation
+        if found.hypothesis.sensor in self._suspects.by_sensor:  # its error is in every innovation
             out.normalised[row] = np.nan
         for fault in faults if compensating else ():
             self._suspects.note(fault, now)
@@ -180,9 +180,7 @@ class Episodes:
             found = self._tolerable(found) or found
         faults = (compensating and two_faults(design, engine, found)) or [found]
         if compensating:
-            lone = lone_sensor(design, engine, faults)
-        if not lone and found.hypothesis.sensor is None:
-            lone = self._suspects.culprit(found, now)
+            lone = lone_sensor(design, engine, faults) or self._suspects.culprit(faults, now)
         if lone:
             others = any(fault.hypothesis.sensor != lone for fault in (found, *faults))
             if own := diagnose(design, engine, self._named.faults, lone):

@@ -17,8 +17,6 @@ class Misfit(NamedTuple):
     """How many times further off the worst is than the model's noise explains."""
     error: float
     """The root mean square of the first one's error, in its unit."""
-    isolated: bool
-    """That sensor's error explains it all."""
 
 
 def _excess(engine: Engine, explained: float) -> float:
@@ -45,7 +43,7 @@ def misfit(
     worst = [outputs.index(sensor)] if sensor else ranked
     factor = float(np.sqrt(energy[worst[0]]))
     error = factor / float(per_unit[worst[0]])
-    return Misfit(tuple(outputs[i] for i in worst), factor, error, sensor is not None)
+    return Misfit(tuple(outputs[i] for i in worst), factor, error)
 
 
 def two_faults(design: GlrDesign, engine: Engine, one: Diagnosis) -> list[Diagnosis]:

@@ -70,13 +70,21 @@ class Suspects:
             sensor, twin, self.compare(sensor), onset, onset, now, soon
         )
 
-    def culprit(self, found: Diagnosis, now: int) -> str | None:
-        """A sensor that has just been suspected, and without which this crossing is not there."""
-        for sensor, suspect in self.by_sensor.items():
-            recent = now - suspect.suspected_at <= self._filter.design.window
-            if recent and suspect.comparison.rows > found.lag + 1 and suspect.comparison.quiet:
-                return sensor
-        return None
+    def culprit(self, faults: list[Diagnosis], now: int) -> str | None:
+        """A sensor that has just been suspected, and without which these faults are not there."""
+        age, window = max(fault.lag for fault in faults), self._filter.design.window
+        quiet = [
+            sensor
+            for sensor, suspect in self.by_sensor.items()
+            if now - suspect.suspected_at <= window
+            and suspect.comparison.rows > age
+            and suspect.comparison.quiet
+        ]
+        blamed = {fault.hypothesis.sensor for fault in faults}
+        # A small fault of another sensor may leave the suspect's filter quiet too.
+        overruled = blamed == {None} or faults[0].likelihood > tuning.UNMISTAKABLE
+        agreed = any(blamed == {sensor} for sensor in quiet)
+        return quiet[0] if quiet and overruled and not agreed else None
 
     def hold_alarms(self, findings: list[Finding], now: int) -> list[Finding]:
         """Keep a suspect's alarm from clearing whenever its error passes through zero."""

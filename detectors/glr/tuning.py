@@ -90,6 +90,8 @@ DISTURBED = 40.0
 """…and at this sum the fault is not in the suspect alone, so its virtual sensor is no guide."""
 QUIET = 10.0
 """Below this sum the other sensors agree, so a further crossing is the suspect's doing."""
+UNMISTAKABLE = 100.0
+"""Evidence for another sensor's fault, at which the suspect's filter would have seen it too."""
 RESUME_EVIDENCE = 10.0
 """For the reading as against its correction, at which the reading is published again."""
 REPAIR_EVIDENCE = 25.0

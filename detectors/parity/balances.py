@@ -32,12 +32,16 @@ class Balance(NamedTuple):
     """The deviation of the sum in a healthy plant; left out, it is learned."""
     rounding: float = 0.0
     """The least that a learned deviation can be."""
+    slack: float = 0.0
+    """What the sensors' tolerances can add to the sum. Only the rest is judged."""
 
 
 class _Terms(NamedTuple):
     places: NDArray[np.intp]
     """The lag and the signal of each term."""
     coefficients: Array
+    slack: Array
+    """Of each balance."""
 
 
 class _State(NamedTuple):
@@ -83,7 +87,8 @@ class Balances(LatchedDetector):
         column = {name: i for i, name in enumerate(self._outputs + self._inputs)}
         places = [(lag, column[name]) for balance in balances for name, lag in balance.terms]
         coefficients = [c for balance in balances for c in balance.terms.values()]
-        self._terms = _Terms(np.array(places, dtype=np.intp), floats(coefficients))
+        slack = floats([balance.slack for balance in balances])
+        self._terms = _Terms(np.array(places, dtype=np.intp), floats(coefficients), slack)
         past = np.full((1 + max(lag for lag, _ in places), len(column)), np.nan)
         self._state = _State(np.concatenate([_new_record(each) for each in balances]), past)
         self._kernel = direct(_scan)
@@ -114,6 +119,10 @@ class Balances(LatchedDetector):
         judged = state["deviation"] > 0
         weight = np.divide(1.0, state["deviation"], out=np.zeros(len(state)), where=judged)
         residuals = np.where(judged, state["residual"], 0.0) * weight
+        excess = np.abs(residuals) - self._terms.slack * weight
+        # In telling the suspects apart, what the tolerances allow counts as noise.
+        share = 1 / np.hypot(1.0, self._terms.slack * weight / math.sqrt(self._threshold))
+        residuals, weight = residuals * share, weight * share
         signatures = np.zeros((self._state.past.shape[1], len(state)))
         owners = np.repeat(np.arange(len(state)), state["terms"])
         np.add.at(signatures, (self._terms.places[:, 1], owners), self._terms.coefficients)
@@ -122,7 +131,7 @@ class Balances(LatchedDetector):
             Hypothesis(suspect_of(i, self._outputs, self._inputs), (signature * weight)[None])
             for i, signature in enumerate(signatures)
         ]
-        worst = int(np.argmax(np.abs(residuals)))
+        worst = int(np.argmax(excess))
         balance, residual = self._balances[worst], float(state["residual"][worst])
         amount = f"{float(f'{abs(residual):.2g}'):g} too {'high' if residual > 0 else 'low'}"
         what = f"{balance.text} does not hold: its left side is about {amount}"
@@ -151,15 +160,18 @@ def _new_record(balance: Balance) -> Record:
 
 
 @step
-def _judge(balances: Record, b: int, size: float, warm_up: int, healthy: bool) -> float:
+def _judge(
+    balances: Record, b: int, size: float, slack: float, warm_up: int, healthy: bool
+) -> float:
     """The χ² of balance b, whose terms add up to `size` without their signs."""
     balance = balances[b]
     squared: float = balance["residual"] ** 2
+    excess: float = max(abs(balance["residual"]) - slack, 0.0) ** 2
     variance: float = max(balance["variance"], balance["floor"], (1e-13 * size) ** 2, 1e-200)
     count: int = balance["count"]
     balance["deviation"] = math.sqrt(variance) if balance["given"] or count >= warm_up else 0.0
     if balance["given"]:
-        return squared / variance
+        return excess / variance
     # A plant that is switched off says nothing of its noise.
     if healthy and size > 0.0 and count < _MOST_LEARNED:
         clipped = (
@@ -170,7 +182,7 @@ def _judge(balances: Record, b: int, size: float, warm_up: int, healthy: bool) -
         if count + 1 == warm_up:
             balance["ceiling"] = learned * (1.0 + 4.0 * math.sqrt(2.0 / warm_up))
     # With an estimated deviation the ratio is Student's t, of which this is the χ² equivalent.
-    return count * math.log1p(min(squared / variance, _ABSURD) / count) if count >= warm_up else 0.0
+    return count * math.log1p(min(excess / variance, _ABSURD) / count) if count >= warm_up else 0.0
 
 
 @kernel
@@ -202,7 +214,8 @@ def _scan(
             balance["residual"], balance["deviation"] = residual + balance["constant"], 0.0
             if size < _ABSURD:
                 healthy = not latch[0]["active"] or balance["count"] < warm_up
-                largest = max(largest, _judge(state.balances, b, size, warm_up, healthy))
+                chi2 = _judge(state.balances, b, size, terms.slack[b], warm_up, healthy)
+                largest = max(largest, chi2)
         statistic[row] = min(largest, _ABSURD)
         score[row] = statistic[row] / threshold
         if latch_step(latch, score[row]):

@@ -1,7 +1,7 @@
 """Parity residuals of a model, as a detector."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from detectors.kernel import Array, Record, direct, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 from detectors.parity.relations import Relations
+from detectors.parity.slack import Slack, new_slack, take_up_slack
 from detectors.stored import Fields, load_fields, save_fields
 
 _ABSURD = 1e100
@@ -41,6 +42,7 @@ class Parity(LatchedDetector):
     """Tests r = Gᵀ (Y − H U) over a sliding window; the statistic rᵀr is χ² in a healthy plant.
 
     With values missing, only those combinations of the relations count that do without them.
+    Errors within the sensors' `tolerances` are taken out of a residual that nears the threshold.
 
     >>> from detectors.model import StateSpace
     >>> from detectors.parity import ModelSet, choose_relations
@@ -57,7 +59,13 @@ class Parity(LatchedDetector):
     failure detection in uncertain systems", report LIDS-P-1297, MIT, 1983.
     """
 
-    def __init__(self, relations: Relations, threshold: float, deadband: float = 0.2) -> None:
+    def __init__(
+        self,
+        relations: Relations,
+        threshold: float,
+        deadband: float = 0.2,
+        tolerances: Mapping[str, float] | None = None,
+    ) -> None:
         self._relations, self._threshold = relations, float(threshold)
         self._widths = len(relations.model.outputs), len(relations.model.inputs)
         size, count = relations.weights.shape
@@ -66,6 +74,7 @@ class Parity(LatchedDetector):
             scalars, np.zeros(size), np.ones(size), np.zeros(count), np.zeros(count)
         )
         self._basis = np.empty((count, count))
+        self._slack = new_slack(relations, tolerances or {})
         self._kernel = direct(_scan)
         self.latch = new_latch(deadband, relations.hold)
 
@@ -89,8 +98,9 @@ class Parity(LatchedDetector):
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        state = self._relations.weights, self._threshold, self._window, self._basis, self.latch
-        return self._kernel(*state, y, u, start, report.statistic, report.score)
+        design = self._relations.weights, self._threshold, self._slack
+        state = self._window, self._basis, self.latch
+        return self._kernel(*design, *state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         window, relations = self._window, self._relations
@@ -212,6 +222,7 @@ def _project_out_missing(weights: Array, window: _Window, basis: Array) -> bool:
 def _scan(
     weights: Array,
     threshold: float,
+    slack: Slack,
     window: _Window,
     basis: Array,
     latch: Record,
@@ -231,7 +242,10 @@ def _scan(
             residuals[s] = total
         if state["incomplete"]:
             usable = usable and _project_out_missing(weights, window, basis)
-        elif latch[0]["active"] and latch[0]["age"] * (y.shape[1] + u.shape[1]) >= len(weights):
+        if usable and len(slack.bounds):
+            take_up_slack(slack, weights, window.missing, residuals, threshold)
+        whole = latch[0]["age"] * (y.shape[1] + u.shape[1]) >= len(weights)
+        if latch[0]["active"] and whole and not state["incomplete"]:
             state["summed"] += 1
             for s in range(len(residuals)):
                 window.total[s] += residuals[s]

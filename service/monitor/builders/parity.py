@@ -25,6 +25,7 @@ from schemas.detectors.parity import MAX_WINDOW_VALUES, ParitySettings, Variant
 from schemas.equation import parse_equation
 from schemas.model import Model
 from service.monitor.builders.base import Builder, Context, Watcher
+from service.monitor.builders.tolerances import tolerances_of
 
 
 def plants_of(
@@ -101,7 +102,7 @@ def _design(
 
 def balances_of(settings: ParitySettings, context: Context) -> tuple[list[Balance], float]:
     """The written relations, for signals taken about the operating point, and their threshold."""
-    channel, balances = context.channel, []
+    channel, balances, tolerances = context.channel, [], tolerances_of(context.channel)
     point = dict.fromkeys(channel.outputs + channel.inputs, 0.0)
     if channel.model:
         point.update(zip(channel.outputs, channel.model.y0 or [], strict=False))
@@ -111,14 +112,17 @@ def balances_of(settings: ParitySettings, context: Context) -> tuple[list[Balanc
         constant += sum(c * point[name] for (name, _), c in terms.items())
         steps = [c * (channel.signal(name).resolution or 0) for (name, _), c in terms.items()]
         rounding = math.hypot(*steps) / math.sqrt(12)
-        balances.append(Balance(relation.equation, terms, constant, relation.noise, rounding))
+        slack = sum(abs(c) * tolerances.get(name, 0.0) for (name, _), c in terms.items())
+        balances.append(
+            Balance(relation.equation, terms, constant, relation.noise, rounding, slack)
+        )
     return balances, settings.threshold or balance_threshold(context.interval, len(balances))
 
 
 def _build(settings: ParitySettings, context: Context) -> Watcher:
     channel, deadband = context.channel, context.channel.alarms.deadband
     if not settings.relations:
-        return Watcher(Parity(*relations_of(settings, context), deadband))
+        return Watcher(Parity(*relations_of(settings, context), deadband, tolerances_of(channel)))
     balances, threshold = balances_of(settings, context)
     signals = channel.outputs, channel.inputs
     return Watcher(Balances(balances, *signals, threshold, settings.warm_up, deadband))
