@@ -86,14 +86,13 @@ class GlrDetector:
         while row < rows:
             episode, comparing = self._episodes.current, self._gains.active
             start, row = row, self._scan(y, u, row, tracked, comparing)
-            if self._tolerances:
-                self._publish_readings(y, out, slice(start, row - 1))
+            tolerated = self._tolerated() if self._tolerances else set()
             if episode or comparing or out.score[row - 1] > 1 or self._now >= self._review_at:
                 tracked.findings.extend(self._react(row - 1, out))
                 if self._named.faults and self._episodes.identifying_afresh:
                     tracked.unsettled.append(row - 1)
             if self._tolerances:
-                self._publish_readings(y, out, slice(row - 1, row))
+                self._publish_readings(y, out, slice(start, row), tolerated)
         return tracked
 
     def diagnosis(self) -> Diagnosis | None:
@@ -190,10 +189,18 @@ class GlrDetector:
             tracked.unsettled.extend(range(rows.start, rows.start + done))
         return int(rows.start + done)
 
-    def _publish_readings(self, y: Array, out: Estimates, rows: slice) -> None:
-        tolerated = [name for name in self._named.tolerated if not self._episodes.shows(name)]
-        tolerated += self._gains.tolerated
-        self._tolerances.publish_readings(self._filter.design.model, tolerated, y, out, rows)
+    def _tolerated(self) -> set[str]:
+        named = {name for name in self._named.tolerated if not self._episodes.shows(name)}
+        return named.union(self._gains.tolerated)
+
+    def _publish_readings(self, y: Array, out: Estimates, rows: slice, before: set[str]) -> None:
+        """`before` are the sensors that were within tolerance until the last of these rows."""
+        model, last, now = self._filter.design.model, rows.stop - 1, self._tolerated()
+        faulty = {*self._named.faults, *self._gains.faults}
+        self._tolerances.publish_readings(model, before, y, out, slice(rows.start, last))
+        self._tolerances.publish_readings(
+            model, now | (before - faulty), y, out, slice(last, rows.stop)
+        )
 
     def _collect_spikes(self, row: int) -> list[Spike]:
         gate, outputs = self._filter.engine.gate, self._filter.design.model.outputs

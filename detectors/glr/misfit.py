@@ -42,7 +42,7 @@ def misfit(
     ranked = [int(i) for i in np.argsort(-energy)[:3] if energy[i] >= energy.max() / 2]
     worst = [outputs.index(sensor)] if sensor else ranked
     factor = float(np.sqrt(energy[worst[0]]))
-    error = factor / float(per_unit[worst[0]])
+    error = float(np.sqrt(max(factor**2 - 1, 0.0))) / float(per_unit[worst[0]])
     return Misfit(tuple(outputs[i] for i in worst), factor, error)
 
 

@@ -1,5 +1,6 @@
 """How far each sensor may be off before that is a fault."""
 
+import math
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -19,6 +20,7 @@ class Tolerances:
                 expected = f"positive numbers for some of {model.outputs}"
                 raise ValueError(f"tolerances: expected {expected}, got {sensor!r}: {tolerance}")
         self._by_sensor = dict(by_sensor)
+        self._noise = {name: float(np.sqrt(model.R[j, j])) for j, name in enumerate(model.outputs)}
 
     def __bool__(self) -> bool:
         return bool(self._by_sensor)
@@ -35,18 +37,23 @@ class Tolerances:
         return not self.covers(sensor, surely)
 
     def matters(self, spike: Spike) -> bool:
-        return not self.covers(spike.signal, spike.size)
+        return self._is_wild(spike.signal, spike.size)
 
     def publish_readings(
         self, model: StateSpace, tolerated: Collection[str], y: Array, out: Estimates, rows: slice
     ) -> None:
         """Put back the readings of `tolerated` sensors, and outliers that are within tolerance."""
-        for sensor, tolerance in self._by_sensor.items():
+        for sensor in self._by_sensor:
             j = model.outputs.index(sensor)
             left_out = np.isnan(out.y[rows, j])
             if sensor in tolerated:
                 np.copyto(out.y[rows, j], y[rows, j], where=~left_out)
             for row in rows.start + np.flatnonzero(left_out & ~np.isnan(y[rows, j])):
                 direct = np.sum(model.D[j] * out.u[row], where=model.D[j] != 0)
-                if abs(y[row, j] - np.sum(model.C[j] * out.state[row]) - direct) < tolerance:
+                error = y[row, j] - np.sum(model.C[j] * out.state[row]) - direct
+                if not self._is_wild(sensor, error):
                     out.y[row, j] = y[row, j]
+
+    def _is_wild(self, sensor: str, error: float) -> bool:
+        """Of one reading, whose noise comes on top of its error."""
+        return math.isnan(error) or self.exceeded(sensor, Estimate(error, self._noise[sensor]))

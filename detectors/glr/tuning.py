@@ -113,5 +113,5 @@ PRIOR_FOR_TOLERATED = 12.0
 """Evidence by which a fault must beat an error within tolerance, which is an everyday thing."""
 TOLERATED_DRIFT_PAUSE = 4
 """Samples between two reviews of a drift that is on its way to the tolerance."""
-PEAK_FACTOR = 2.5
-"""Times its root mean square: how large an error that varies is taken to get."""
+PEAK_FACTOR = 1.4
+"""Times its root mean square: how large an error that varies is taken to get, as a sine does."""

@@ -197,8 +197,8 @@ def _squared_length(vector: Array) -> float:
 
 
 @step
-def _project_out_missing(weights: Array, window: _Window, basis: Array) -> bool:
-    """Rid the residuals of all that a missing value could explain. False if nothing is left."""
+def _project_out_missing(weights: Array, window: _Window, basis: Array) -> int:
+    """Rid the residuals of all that a missing value could explain; return the rank of that."""
     count, rank = len(basis), 0
     for i in range(len(weights)):
         if window.missing[i]:
@@ -209,13 +209,13 @@ def _project_out_missing(weights: Array, window: _Window, basis: Array) -> bool:
             left = _squared_length(basis[rank])
             if left > 1e-14 * _squared_length(weights[i]):
                 if rank + 1 == count:
-                    return False
+                    return count
                 scale = 1.0 / math.sqrt(left)
                 for s in range(count):
                     basis[rank, s] *= scale
                 _remove(basis, rank, window.residuals)
                 rank += 1
-    return True
+    return rank
 
 
 @kernel
@@ -240,10 +240,10 @@ def _scan(
             for i in range(len(weights)):
                 total += weights[i, s] * window.values[i]  # (18)
             residuals[s] = total
-        if state["incomplete"]:
-            usable = usable and _project_out_missing(weights, window, basis)
+        rank = _project_out_missing(weights, window, basis) if usable and state["incomplete"] else 0
+        usable = usable and rank < len(residuals)
         if usable and len(slack.bounds):
-            take_up_slack(slack, weights, window.missing, residuals, threshold)
+            take_up_slack(slack, weights, basis[:rank], residuals, threshold)
         whole = latch[0]["age"] * (y.shape[1] + u.shape[1]) >= len(weights)
         if latch[0]["active"] and whole and not state["incomplete"]:
             state["summed"] += 1

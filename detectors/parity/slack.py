@@ -1,6 +1,5 @@
 """Takes out of the parity residuals what errors within the sensors' tolerances can explain."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -20,36 +19,52 @@ class Slack(NamedTuple):
     bounds: Array
     """The tolerance of each value in the window; empty if no sensor has one."""
     errors: Array
-    """Work space."""
+    signatures: Array
+    """Work space: each value's error, and what a unit of it does to the residuals."""
 
 
 def new_slack(relations: Relations, tolerances: Mapping[str, float]) -> Slack:
     model = relations.model
     sample = [tolerances.get(name, 0.0) for name in model.outputs] + [0.0] * len(model.inputs)
     bounds = np.tile(np.array(sample, dtype=float), relations.order + 1 if tolerances else 0)
-    return Slack(bounds, np.zeros(len(bounds)))
+    return Slack(bounds, np.zeros(len(bounds)), np.zeros((len(bounds), relations.count)))
 
 
 @step
 def take_up_slack(
-    slack: Slack, weights: Array, missing: Array, residuals: Array, threshold: float
+    slack: Slack, weights: Array, unusable: Array, residuals: Array, threshold: float
 ) -> None:
-    """Least squares within bounds, by coordinate descent. A missing value has no bound."""
+    """Least squares within bounds, by coordinate descent.
+
+    `unusable` is an orthonormal basis of what missing values have taken from the residuals.
+    """
     squared = 0.0
     for s in range(len(residuals)):
         squared += residuals[s] ** 2
+    if not squared > _SMALL_ENOUGH * threshold:
+        return
     for i in range(len(slack.errors)):
         slack.errors[i] = 0.0
+        _project(slack.signatures[i], weights[i], unusable)
     for _ in range(_MOST_PASSES):
-        if not squared > _SMALL_ENOUGH * threshold:
-            return
         before = squared
         for i in range(len(weights)):
-            bound = math.inf if missing[i] else slack.bounds[i]
-            if bound > 0:
-                squared -= _move(slack.errors, i, bound, weights[i], residuals)
-        if before - squared < _STALLED * before:
+            if slack.bounds[i] > 0:
+                squared -= _move(slack.errors, i, slack.bounds[i], slack.signatures[i], residuals)
+        if squared < _SMALL_ENOUGH * threshold or before - squared < _STALLED * before:
             return
+
+
+@step
+def _project(left: Array, signature: Array, unusable: Array) -> None:
+    for s in range(len(left)):
+        left[s] = signature[s]
+    for k in range(len(unusable)):
+        overlap = 0.0
+        for s in range(len(left)):
+            overlap += unusable[k, s] * signature[s]
+        for s in range(len(left)):
+            left[s] -= overlap * unusable[k, s]
 
 
 @step

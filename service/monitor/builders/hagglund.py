@@ -5,12 +5,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from detectors.hagglund import Arx, Hagglund, Projection, Tuning, drift_threshold, r_threshold
-from detectors.hagglund.offsets import WithoutOffsets, offset_limits
 from detectors.model import StateSpace
 from schemas.channel import Channel
 from schemas.detectors.hagglund import MAX_PARAMETERS, HagglundSettings
 from service.monitor.builders.base import Builder, Context, Watcher
-from service.monitor.builders.tolerances import tolerances_of
+from service.monitor.builders.tolerances import tolerant
 
 _PAPERS_GAMMA1, _PAPERS_GAMMA2 = 0.85, 0.95
 _AIMED_THRESHOLD = 0.35
@@ -99,12 +98,9 @@ def _build(settings: HagglundSettings, context: Context) -> Watcher:
         innovations=innovations,
         deadband=channel.alarms.deadband,
     )
-    if innovations and context.model and (tolerances := tolerances_of(channel)):
-        centred = WithoutOffsets(detector, offset_limits(context.model, tolerances))
-        return Watcher(centred, "values and innovations", settings.statistic)
     if innovations:
-        return Watcher(detector, "values and innovations", settings.statistic)
-    return Watcher(detector, "values", settings.statistic)
+        return tolerant(Watcher(detector, "values and innovations", settings.statistic), context)
+    return tolerant(Watcher(detector, "values", settings.statistic), context)
 
 
 def _default(channel: Channel, model: StateSpace | None) -> HagglundSettings:

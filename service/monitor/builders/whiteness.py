@@ -5,6 +5,7 @@ from detectors.whiteness import Whiteness, whiteness_threshold
 from schemas.channel import Channel
 from schemas.detectors.whiteness import WhitenessSettings
 from service.monitor.builders.base import Builder, Context, Watcher
+from service.monitor.builders.tolerances import tolerant
 
 
 def threshold_of(settings: WhitenessSettings, context: Context) -> float:
@@ -19,7 +20,7 @@ def _build(settings: WhitenessSettings, context: Context) -> Watcher:
     detector = Whiteness(
         channel.outputs, threshold, settings.window, settings.lags, channel.alarms.deadband
     )
-    return Watcher(detector, reads="values and innovations")
+    return tolerant(Watcher(detector, reads="values and innovations"), context)
 
 
 def _default(channel: Channel, model: StateSpace | None) -> WhitenessSettings | None:
