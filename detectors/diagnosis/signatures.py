@@ -67,11 +67,13 @@ class SpanError(NamedTuple):
     """What it leaves, over what noise explains."""
     evidence: float
     """For its slope."""
-    lead_over_step: float
-    """The evidence by which it fits better than a bias that has changed once."""
-    helps: bool
-    """It brings the latest readings nearer to the virtual sensor."""
-    is_unit: bool
+    lead: float
+    """The evidence by which it fits better than a drift, and than a bias that has changed once."""
+    support: float
+    """The evidence in the latest rows alone, against there being no error."""
+    through_zero: bool
+    rescaled: bool
+    """It is a change of unit, and the noise has changed with it."""
     error: float
     """In the latest row."""
     error_std: float
@@ -187,25 +189,33 @@ def enough_rows(rings: Array, since: float, now: int) -> bool:
 
 
 def span_error(
-    rings: Array, since: float, now: int, deviation: Array, zero: float
+    rings: Array,
+    since: float,
+    now: int,
+    deviation: Array,
+    zero: float,
+    correlation: Array | None = None,
 ) -> SpanError | None:
     """Size a gain from the rows since `since`. None if the reading does not follow the truth.
 
     The fit is by ordinary least squares. An error is uncorrelated with the present virtual reading
-    but not with later ones, so whitening would bias the slope.
+    but not with later ones, so whitening would bias the slope. `correlation` is that of healthy
+    errors at each of BLOCKS lags, if known: errors that swing can mimic a slope too.
     """
     blocks, latest = blocks_since(rings, since, now), _latest(rings, since, now)
     if min(blocks.count.sum(), latest.count.sum()) < _FEWEST_ROWS:
         return None
     rows, healthy = float(blocks.weight @ blocks.count), float(deviation[0]) ** 2
     inflation = long_run_factor(deviation, float(blocks.count.sum()))
+    if correlation is not None:
+        inflation = max(inflation, _slope_inflation(latest, correlation))
     parameters, covariance = _line(blocks)
     slope_evidence = parameters[GAIN] ** 2 / covariance[GAIN, GAIN] / inflation
     variance = _residual_variance(latest, parameters, healthy)
     mean_std = np.sqrt(healthy * inflation / rows)
     unit = change_of_unit(blocks, zero, np.sqrt(healthy), mean_std, now)
-    shape = Shape("sensor_gain", since, parameters, covariance * variance * inflation)
-    shape = unit._replace(onset=since) if unit else _simplest(shape, zero)
+    line = Shape("sensor_gain", since, parameters, covariance * variance * inflation)
+    shape = unit._replace(onset=since) if unit else _simplest(line, zero)
     factor, factor_variance = 1 + shape.parameters[GAIN], shape.covariance[GAIN, GAIN]
     if factor**2 < max(_DEAD**2, SIGNIFICANT**2 * factor_variance):
         return None
@@ -215,14 +225,16 @@ def span_error(
     by_block = left / len(blocks.count) / long_run_factor(deviation, width)
     noise = max(variance, healthy)
     offset, _, gain = shape.parameters
+    improvement = latest.improvement(offset + gain * latest.virtual) * float(latest.weight.sum())
     return SpanError(
         shape=shape,
         variance=variance,
-        misfit=max(variance, by_block) / (healthy * max(factor**2, 1.0)),
+        misfit=float(max(variance, by_block) / (healthy * max(factor**2, 1.0))),
         evidence=float(slope_evidence / noise),
-        lead_over_step=_lead_over_step(blocks, parameters) / noise,
-        helps=latest.improvement(offset + gain * latest.virtual) > 0,
-        is_unit=bool(unit),
+        lead=_lead(blocks, shape.parameters) / noise / inflation,
+        support=improvement / healthy / inflation,
+        through_zero=shape is not line,
+        rescaled=bool(unit) and _is_rescaled(latest, shape.parameters, healthy),
         error=float(offset + gain * latest.virtual[-1]),
         error_std=shape.size_std(float(latest.virtual[-1])),
         largest_error=float(np.abs(offset + gain * _range(blocks, latest)).max()),
@@ -243,6 +255,13 @@ def _line(blocks: Blocks) -> tuple[Array, Array]:
     level, slope = np.array([1.0, 0.0, 0.0]), np.array([-centre, 0.0, 1.0])
     covariance = np.outer(level, level) / rows.sum() + np.outer(slope, slope) / square
     return blocks.mean_error * level + gain * slope, covariance
+
+
+def _slope_inflation(rows: Blocks, correlation: Array) -> float:
+    """The variance of a slope against these virtual readings, over that for independent errors."""
+    moves = rows.virtual - rows.mean(rows.virtual)
+    lags = np.abs(rows.start[:, None] - rows.start).astype(int)
+    return float(moves @ correlation[lags] @ moves / (moves @ moves + 1e-100))
 
 
 def _range(blocks: Blocks, latest: Blocks) -> Array:
@@ -280,14 +299,26 @@ def _residual_variance(rows: Blocks, parameters: Array, healthy: float) -> float
     return float(max(_left_over(rows, parameters) / (len(rows.count) - 2), least))
 
 
-def _lead_over_step(blocks: Blocks, parameters: Array) -> float:
-    """By how much a line leaves a smaller sum of squares than the best two levels in a row."""
+def _is_rescaled(rows: Blocks, parameters: Array, healthy: float) -> bool:
+    """Whether the noise is nearer to the gain times the healthy noise than to that itself."""
+    ratio = _left_over(rows, parameters) / len(rows.count) / healthy
+    factor = 1 + parameters[GAIN]
+    return bool(ratio > factor if factor > 1 else ratio < factor)
+
+
+def _lead(blocks: Blocks, parameters: Array) -> float:
+    """By how much a line leaves a smaller sum of squares than a step or a ramp does."""
     rows, errors = blocks.weight * blocks.count, blocks.error - blocks.mean_error
     before, sums = np.cumsum(rows)[:-1], np.cumsum(rows * errors)[:-1]
     by_step = np.max(sums**2 / before + sums**2 / (rows.sum() - before), initial=0.0)
+    times = (blocks.start + blocks.stop) / 2
+    times -= blocks.mean(times)
+    rate = (rows @ (times * errors)) / (rows @ times**2 + 1e-100)
+    by_ramp = rate**2 * (rows @ (times**2 + ((blocks.stop - blocks.start) ** 2 - 1) / 12))
     gain = parameters[GAIN]
     within = 2 * gain * blocks.product.sum() - gain**2 * blocks.square.sum()
-    return float(rows @ errors**2 - by_step - _left_over(blocks, parameters) + within)
+    by_line = rows @ errors**2 - _left_over(blocks, parameters) + within
+    return float(by_line - max(by_step, by_ramp))
 
 
 def _fit(

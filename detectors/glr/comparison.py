@@ -1,6 +1,7 @@
 """Compares a sensor with its virtual sensor, and keeps the evidence as sensor diagnosis does."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _STORED: Fields = {
     "centre": "_status.centre",
     "disturbance": "_status.disturbance",
     "repair_evidence": "_status.repair",
+    "recent_error": "_status.error",
     "offset": "_status.offset",
     "factor": "_status.factor",
     "residual_variance": "_status.variance",
@@ -48,6 +50,7 @@ class Comparison:
             centre=math.nan,
             disturbance=0.0,  # a CUSUM of the other sensors' squared innovations
             repair=0.0,  # a CUSUM of the evidence that the reading is right as it is
+            error=0.0,  # the last one, or the mean of the last few since a repair
             offset=0.0,  # reading = offset + factor · truth, about the centre
             factor=1.0,
             variance=1.0,  # of what that line leaves
@@ -69,6 +72,10 @@ class Comparison:
     @property
     def repaired(self) -> bool:
         return bool(self._status["repair"][0] > tuning.REPAIR_EVIDENCE)
+
+    @property
+    def still_off(self) -> bool:
+        return bool(abs(self._status["error"][0]) > tuning.STILL_OFF * self.sensor.deviation[0])
 
     @property
     def in_doubt(self) -> bool:
@@ -98,15 +105,11 @@ class Comparison:
         rings, now, status = self._history[0], self.rows, self._status[0]
         since = max(float(status["since"]), now - horizon)
         zero = self._zero - float(status["centre"])
-        return span_error(rings, since, now, self.sensor.deviation, zero)
+        return span_error(rings, since, now, self.sensor.deviation, zero, self.sensor.correlation)
 
     def proven(self, named_as: Kind) -> SpanError | None:
         """A span error that explains the longest stretch of evidence that any does."""
-        for horizon in (math.inf, *(h for h in tuning.SPAN_HORIZONS if h < self.rows)):
-            line = self.fit(horizon)
-            if line and _fits(line) and line.helps and self._is_gain(line, named_as):
-                return line
-        return None
+        return next((line for line in self._fitting() if self._is_gain(line, named_as)), None)
 
     def unresolved(self) -> bool:
         """Whether the sensor is still off, or may have a span error that is passing zero."""
@@ -114,10 +117,8 @@ class Comparison:
         latest = blocks_since(rings, self.rows - tuning.SHORTEST_REVIEW, self.rows)
         if np.any(latest.weight * latest.error**2 > (tuning.IMPLAUSIBLE * noise) ** 2):
             return True
-        line = self.fit()
-        if line is None or not _fits(line):
-            return False
-        return line.evidence > tuning.SPAN_SUSPECTED or self.rows < tuning.SPAN_HORIZONS[-1]
+        young = self.rows < tuning.SPAN_HORIZONS[-1]
+        return any(young or line.evidence > tuning.SPAN_SUSPECTED for line in self._fitting())
 
     def adopt(self, line: SpanError) -> None:
         """Correct by this line, and use no evidence from before it."""
@@ -134,21 +135,27 @@ class Comparison:
     def restore(self, snapshot: Snapshot) -> None:
         load_fields(self, _STORED, snapshot)
 
+    def _fitting(self) -> Iterator[SpanError]:
+        """The lines that fit their stretches of evidence, the longest first."""
+        for horizon in (math.inf, *(h for h in tuning.SPAN_HORIZONS if h < self.rows)):
+            line = self.fit(horizon)
+            if line and line.misfit < tuning.SPAN_MISFIT and line.lead > -tuning.SPAN_LEAD:
+                yield line
+
     def _is_gain(self, line: SpanError, named_as: Kind) -> bool:
-        if line.is_unit:
+        if line.support < tuning.SPAN_SUSPECTED:  # it may be over
+            return False
+        if line.rescaled:
             return True
-        if line.evidence < tuning.SPAN_EVIDENCE:
+        # One move of the truth looks like a step of a bias, but that would not point to zero.
+        plain = line.through_zero and line.shape.onset == 0 and named_as == "sensor_bias"
+        if line.evidence < tuning.SPAN_EVIDENCE or line.lead < (0 if plain else tuning.SPAN_LEAD):
             return False
         since, now = line.shape.onset, self.rows
         blocks = blocks_since(self._history[0], since, now)
         onset = Onset(float(np.min(blocks.start)))
         shape = best_shape(blocks, self.sensor.deviation, now, onset, named_as, exact=True)
         return shape.kind == "sensor_gain"
-
-
-def _fits(line: SpanError) -> bool:
-    stepped = line.lead_over_step < -tuning.AS_LIKELY and not line.is_unit
-    return line.misfit < tuning.SPAN_MISFIT and not stepped
 
 
 @step
@@ -213,6 +220,8 @@ def _correct(
         if trusted and abs(reading - virtual) < LARGEST_VALUE:
             evidence = _against_correction(sensor, statuses, reading - virtual, residual, weight)
             status["repair"] = max(status["repair"] + evidence, 0.0)
+            share = 0.5 if status["repair"] > tuning.REPAIR_EVIDENCE else 1.0
+            status["error"] += share * (reading - virtual - status["error"])
             plausible = weight * residual**2 < (tuning.IMPLAUSIBLE * spread) ** 2
         # Readings that look repaired would only bend the line.
         counts = trusted and status["repair"] <= tuning.RESUME_EVIDENCE

@@ -29,6 +29,7 @@ class GainFault:
     named_at: int
     review_at: int
     tolerated: bool
+    first_factor: float
     reported: float = 1.0
     """The factor last reported."""
 
@@ -44,6 +45,7 @@ _STORED: Fields = {
     "named_at": "named_at",
     "review_at": "review_at",
     "tolerated": "tolerated",
+    "first_factor": "first_factor",
     "reported_factor": "reported",
 }
 
@@ -155,7 +157,9 @@ class GainFaults:
         key = ended[0].key if ended else f"{now} {sensor}"
         tolerated = sensor in self._tolerances and not self._exceeds(sensor, line)
         review_at = now + tuning.SHORTEST_REVIEW
-        fault = GainFault(key, sensor, suspect.comparison, onset, now, review_at, tolerated)
+        fault = GainFault(
+            key, sensor, suspect.comparison, onset, now, review_at, tolerated, line.factor
+        )
         self.faults[sensor] = fault
         if tolerated:
             return ended
@@ -164,12 +168,14 @@ class GainFaults:
     def _review(self, fault: GainFault, row: int, now: int) -> list[Finding]:
         comparison = fault.comparison
         fault.review_at = now + _pause(now - fault.named_at)
+        if comparison.repaired and comparison.still_off:
+            return self._hand_back(fault, row, now)
         if comparison.repaired:
             return self.drop(fault.sensor, row)
         if comparison.in_doubt or not comparison.has_news:
             return []
         line = comparison.fit()
-        if line is None or line.misfit > tuning.SPAN_CHANGED or _has_faded(line):
+        if line is None or not _still_holds(line, fault.first_factor):
             return self._hand_back(fault, row, now)
         comparison.adopt(line)
         if fault.tolerated and self._exceeds(fault.sensor, line):
@@ -217,7 +223,9 @@ def _pause(age: int) -> int:
     return min(max(age // 8, tuning.SHORTEST_REVIEW), tuning.LONGEST_REVIEW)
 
 
-def _has_faded(line: SpanError) -> bool:
-    """Neither its slope nor its level is significant any more."""
-    level = line.error**2 > tuning.SPAN_EVIDENCE * line.error_std**2
-    return line.evidence < tuning.SPAN_INSIGNIFICANT and not level
+def _still_holds(line: SpanError, first_factor: float) -> bool:
+    if line.misfit > tuning.SPAN_CHANGED or line.lead < -tuning.SPAN_LEAD:
+        return False
+    # While the truth rests, there is only the level to go by.
+    agrees = abs(line.factor - first_factor) < tuning.NEWS * abs(first_factor - 1)
+    return agrees or line.evidence > tuning.SPAN_INSIGNIFICANT

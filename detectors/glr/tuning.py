@@ -68,13 +68,15 @@ NEWS = 0.1
 
 SPAN_EVIDENCE = 30.0
 """That the error moves with the truth. As high as a detection's, since it is tested repeatedly."""
+SPAN_LEAD = 10.0
+"""Evidence by which it must beat a drift and a bias that has changed; and they it, to end it."""
 SPAN_INSIGNIFICANT = 4.0
 """Evidence below which a span error that was named is given up."""
 SPAN_SUSPECTED = 6.0
 """Evidence for a span error at which an alarm is kept, since the error may only be passing zero."""
 LONGEST_HOLD = 96
 """Samples for which it is kept so."""
-SPAN_MISFIT = 2.5
+SPAN_MISFIT = 1.8
 """Times the variance that noise explains. With more left over, the error is no straight line."""
 SPAN_CHANGED = 6.0
 """The same for a span error that was named, and is given up only when it has clearly changed."""
@@ -100,6 +102,8 @@ SAMPLE_EVIDENCE = 12.0
 """The most that one sample adds to that, so that a spike is no repair."""
 IMPLAUSIBLE = 6.0
 """Deviations from the virtual sensor, beyond which a corrected value is not published."""
+STILL_OFF = 3.0
+"""Deviations. A reading that is further off has not been repaired, but has a new fault."""
 NOISY_CORRECTION = 1.5
 """Times the healthy variance. Other detectors would take a noisier corrected value for a fault."""
 USELESS_CORRECTION = 9.0

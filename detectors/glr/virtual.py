@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.diagnosis.signatures import long_run_factor
-from detectors.diagnosis.tuning import LEVEL_SPANS
+from detectors.diagnosis.tuning import BLOCKS, LEVEL_SPANS
 from detectors.glr.estimates import Estimates
 from detectors.kalman.design import steady_state
 from detectors.kernel import Array, floats, step
@@ -26,6 +26,8 @@ class VirtualSensor(NamedTuple):
     """In the steady state."""
     deviation: Array
     """Of a healthy reading less the virtual sensor, averaged over each of LEVEL_SPANS."""
+    correlation: Array
+    """Of those errors, by lag."""
     long_run_factor: float
     """By how much its errors' persistence inflates the variance of their mean over a window."""
 
@@ -61,7 +63,9 @@ def virtual_sensor(model: StateSpace, output: int) -> VirtualSensor | None:
     deviation = floats([averaged(span) for span in LEVEL_SPANS])
     factor = long_run_factor(deviation, _WINDOW)
     steady = floats(np.diag(P))
-    return VirtualSensor(output, model.C, model.D, floats(share), steady, deviation, factor)
+    lagged = [seen @ np.linalg.matrix_power(closed_loop, k) @ P @ seen for k in range(1, BLOCKS)]
+    errors = deviation, floats([variance, *lagged]) / variance, factor
+    return VirtualSensor(output, model.C, model.D, floats(share), steady, *errors)
 
 
 @step
