@@ -192,7 +192,7 @@ def _observe(
 def _against_correction(
     sensor: VirtualSensor, statuses: Record, error: float, residual: float, weight: float
 ) -> float:
-    """The evidence of one sample. Errors that persist count for as much as one of them."""
+    """The evidence of one sample, which is less where healthy errors persist."""
     healthy, faulty = sensor.deviation[0] ** 2, statuses[0]["variance"]
     evidence = weight * (residual**2 / faulty - error**2 / healthy) + math.log(faulty / healthy)
     return float(min(evidence / sensor.long_run_factor, tuning.SAMPLE_EVIDENCE))

@@ -28,6 +28,8 @@ class GlrDesign:
     that this leaves each test, so one that is known can be given. A design does not change, and
     detectors can share it.
 
+    Without `hypotheses`, they are `every_hypothesis` and each sensor's gain.
+
     >>> tracker = StateSpace.of(A=[[1, 30], [0, 1]], C=[[1, 0]], Q=[[0, 0], [0, 0.173**2]],
     ...                         R=[[600**2]])
     >>> design = GlrDesign(tracker, [Hypothesis("state_jump")], window=12, threshold=10.6)

@@ -211,8 +211,8 @@ class GlrDetector:
     def _react(self, row: int, out: Estimates) -> list[Finding]:
         findings: list[Finding] = []
         if self._gains.active:  # first, since a span error near zero looks like a repair
-            engine, due = self._filter.engine, self._now >= self._review_at
-            findings += self._gains.review(row, self._now, all_suspects=due)
+            engine = self._filter.engine
+            findings += self._gains.review(row, self._now)
             if self._filter.engine is not engine:  # the score is of a filter that was replaced
                 self._schedule()
                 return findings

@@ -95,14 +95,13 @@ class GainFaults:
         for fault in self.faults.values():
             fault.comparison.correct(y, out, (start, stop), trusted)
 
-    def review(self, row: int, now: int, *, all_suspects: bool) -> list[Finding]:
+    def review(self, row: int, now: int) -> list[Finding]:
         findings: list[Finding] = []
         for fault in list(self.faults.values()):
             if now >= fault.review_at:
                 findings += self._review(fault, row, now)
         for suspect in list(self._suspects.by_sensor.values()):
-            due = all_suspects or now >= suspect.review_at
-            if due and suspect.sensor in self._suspects.by_sensor:
+            if now >= suspect.review_at and suspect.sensor in self._suspects.by_sensor:
                 findings += self._examine(suspect, row, now)
         return findings
 
@@ -137,7 +136,7 @@ class GainFaults:
         named_as: Kind = "sensor_drift" if drifts else "sensor_bias"
         if line := suspect.comparison.proven(named_as):
             return self._name(suspect, line, row, now)
-        suspect.review_at = now + _pause(now - suspect.suspected_at)
+        suspect.review_at = now + _pause(now - suspect.suspected_at, tuning.LONGEST_SUSPECT_REVIEW)
         until = suspect.held_until
         if until is not None and (now >= until or not suspect.comparison.unresolved()):
             return suspect.release(row)
@@ -167,7 +166,7 @@ class GainFaults:
 
     def _review(self, fault: GainFault, row: int, now: int) -> list[Finding]:
         comparison = fault.comparison
-        fault.review_at = now + _pause(now - fault.named_at)
+        fault.review_at = now + _pause(now - fault.named_at, tuning.LONGEST_REVIEW)
         if comparison.repaired and comparison.still_off:
             return self._hand_back(fault, row, now)
         if comparison.repaired:
@@ -219,8 +218,8 @@ class GainFaults:
         )
 
 
-def _pause(age: int) -> int:
-    return min(max(age // 8, tuning.SHORTEST_REVIEW), tuning.LONGEST_REVIEW)
+def _pause(age: int, longest: int) -> int:
+    return min(max(age // 8, tuning.SHORTEST_REVIEW), longest)
 
 
 def _still_holds(line: SpanError, first_factor: float) -> bool:

@@ -174,5 +174,6 @@ def _held(suspect: Suspect, finding: Finding, now: int) -> list[Finding]:
     if finding.active or suspect.comparison.disturbed or not suspect.comparison.unresolved():
         return [finding]
     suspect.held_until = now + tuning.LONGEST_HOLD
+    suspect.suspected_at, suspect.review_at = now, now + tuning.SHORTEST_REVIEW
     detail = f"{sensor} is off by an amount that varies, and may have a span error"
     return [Finding(row, "sensor_fault", sensor, key=finding.key, signals=(sensor,), detail=detail)]

@@ -86,6 +86,8 @@ SUSPICION_SAMPLES = 384
 """After its last alarm a sensor is compared for so long, since a span error is nil near zero."""
 SHORTEST_REVIEW, LONGEST_REVIEW = 2, 24
 """Samples between two looks at a comparison: an eighth of its age, within these."""
+LONGEST_SUSPECT_REVIEW = 384
+"""The same for a bias that has long stood. A crossing brings the next look forward."""
 DISTURBANCE_ALLOWANCE = 2.0
 """Times their variance. The other sensors' squared innovations count from here on…"""
 DISTURBED = 40.0
@@ -94,11 +96,11 @@ QUIET = 10.0
 """Below this sum the other sensors agree, so a further crossing is the suspect's doing."""
 UNMISTAKABLE = 100.0
 """Evidence for another sensor's fault, at which the suspect's filter would have seen it too."""
-RESUME_EVIDENCE = 10.0
+RESUME_EVIDENCE = 18.0
 """For the reading as against its correction, at which the reading is published again."""
-REPAIR_EVIDENCE = 25.0
+REPAIR_EVIDENCE = 32.0
 """The same, at which the span error is over."""
-SAMPLE_EVIDENCE = 12.0
+SAMPLE_EVIDENCE = 20.0
 """The most that one sample adds to that, so that a spike is no repair."""
 IMPLAUSIBLE = 6.0
 """Deviations from the virtual sensor, beyond which a corrected value is not published."""

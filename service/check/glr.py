@@ -6,14 +6,25 @@ import numpy as np
 
 from detectors.contract import Suspect
 from detectors.glr import GlrDesign, Hypothesis
+from detectors.glr.tuning import SPAN_EVIDENCE
+from detectors.glr.virtual import virtual_sensor
 from detectors.kernel import Array
 from detectors.model import StateSpace
-from service.check.sight import ALIKE, SAME, Sight, needed_strength, note_rivals, size_for
+from service.check.sight import (
+    ALIKE,
+    NINETY_PERCENT,
+    SAME,
+    Sight,
+    needed_strength,
+    note_rivals,
+    size_for,
+)
 from service.check.words import number
 
 _LONGEST_HORIZON = 256
 _LARGEST_TABLE = 1.9e7
 _MOST_STAND_INS = 16
+_SPAN_ERROR = 0.2
 _FREE_JUMP = ("state_jump", None)
 
 
@@ -22,6 +33,7 @@ def single_faults(model: StateSpace, listed: tuple[Hypothesis, ...]) -> dict[Sus
     faults = [
         *(Hypothesis("sensor_bias", name) for name in model.outputs),
         *(Hypothesis("sensor_drift", name) for name in model.outputs),
+        *(Hypothesis("sensor_gain", name) for name in model.outputs),
         *(Hypothesis("actuator_bias", name) for name in model.inputs),
     ]
     axes = [tuple(row) for row in np.eye(len(model.A)).tolist()]
@@ -34,7 +46,8 @@ def single_faults(model: StateSpace, listed: tuple[Hypothesis, ...]) -> dict[Sus
 
 
 def glr_sights(design: GlrDesign, period: float, drops_spikes: bool) -> list[Sight]:
-    faults = single_faults(design.model, design.hypotheses)
+    every = single_faults(design.model, design.hypotheses)
+    faults = {suspect: fault for suspect, fault in every.items() if fault.kind != "sensor_gain"}
     largest = int(_LARGEST_TABLE / (len(faults) * (1 + 2 * sum(design.model.C.shape))))
     horizon = min(design.window, max(_LONGEST_HORIZON, design.min_lag + 1), max(largest, 1))
     signatures = GlrDesign(design.model, [*faults.values()], window=horizon, threshold=1).signatures
@@ -51,7 +64,22 @@ def glr_sights(design: GlrDesign, period: float, drops_spikes: bool) -> list[Sig
         sights.append(Sight(suspect, "glr", own is not None, sizes, signature.ravel()))
     note_rivals(sights)
     _note_free_jump(tests, sights)
-    return sights
+    biases_seen = zip(design.model.outputs, sights, strict=False)
+    return sights + [_gain(design, *pair) for pair in biases_seen if pair[0] in design.gain_targets]
+
+
+def _gain(design: GlrDesign, sensor: str, bias: Sight) -> Sight:
+    """A span error has no size of its own: it is found by the error that it makes."""
+    virtual = virtual_sensor(design.model, design.model.outputs.index(sensor))
+    note = "found like a bias"
+    if virtual:
+        # The slope of a line through the errors, from the samples of one window.
+        std = virtual.deviation[0] * np.sqrt(virtual.long_run_factor / design.window)
+        swing = float(np.sqrt(SPAN_EVIDENCE) + NINETY_PERCENT) * std / _SPAN_ERROR
+        note += f"; {_SPAN_ERROR:.0%} is named once the value swings by about ±{number(swing, 2)}"
+    else:
+        note += "; no other signal shows the true value"
+    return Sight(Suspect("sensor_gain", sensor), "glr", bool(virtual), bias.sizes, note=note)
 
 
 def _past_the_spike_gate(sizes: Array, signature: Array, spikes: Array) -> Array:

@@ -9,7 +9,7 @@ from schemas.check import JointCheck
 
 
 def is_identifiable(model: StateSpace, fault: Hypothesis) -> bool | None:
-    """None for a drift, which is no jump."""
+    """None for a drift or a gain, which is no jump."""
     if fault.direction is not None:
         return detectability.state_jumps_detectable(model, np.array([fault.direction]).T)
     if fault.kind == "sensor_bias":
