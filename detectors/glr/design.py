@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from detectors.calibration import affordable, chi2_threshold, rough_tail, tail_for_interval
+from detectors.glr import tuning
 from detectors.glr.bank import Bank, Faults, Tests
 from detectors.glr.hypotheses import Hypothesis, every_hypothesis
-from detectors.glr.layout import lay_out, standing_bank
+from detectors.glr.layout import lay_out, steady_state_bank
 from detectors.kalman.design import plant_of, steady_state
 from detectors.kernel import Array, floats
 from detectors.model import StateSpace
@@ -17,7 +18,6 @@ from detectors.model import StateSpace
 _LONGEST_SAMPLED_WINDOW = 64
 _LARGEST_BANK = 2e7
 _MOST_PAIRED = 600
-_SHORTEST_PAUSE = 8
 
 
 class GlrDesign:
@@ -27,6 +27,8 @@ class GlrDesign:
     false alarm once in `interval` samples. Most of the work is in finding the `tail` probability
     that this leaves each test, so one that is known can be given. A design does not change, and
     detectors can share it.
+
+    Without `hypotheses`, they are `every_hypothesis` and each sensor's gain.
 
     >>> tracker = StateSpace.of(A=[[1, 30], [0, 1]], C=[[1, 0]], Q=[[0, 0], [0, 0.173**2]],
     ...                         R=[[600**2]])
@@ -49,10 +51,14 @@ class GlrDesign:
         if not 0 <= min_lag < window:
             raise ValueError(f"expected 0 <= min_lag < window, got {min_lag} and {window}")
         self.model, self.window, self.min_lag = model, window, min_lag
-        self.hypotheses = tuple(every_hypothesis(model) if hypotheses is None else hypotheses)
+        self.hypotheses = _matched(every_hypothesis(model) if hypotheses is None else hypotheses)
+        """Those with matched filters. A `sensor_gain` shares the one of its sensor's bias."""
+        gains = [fault.target for fault in hypotheses or () if fault.kind == "sensor_gain"]
+        self.gain_targets = tuple(s for s in model.outputs if hypotheses is None or s in gains)
+        """The sensors that may have a span error."""
         self.steady, self.plant = steady_state(model), plant_of(model)
         self.whitener = floats(np.linalg.inv(np.linalg.cholesky(self.steady.V)))
-        self.pause = max(window, _SHORTEST_PAUSE)
+        self.pause = max(window, tuning.SHORTEST_PAUSE)
         """Samples from one look at a fault to the next."""
         self._check_size()
         self.signatures = [self._response(hypothesis)[1] for hypothesis in self.hypotheses]
@@ -75,7 +81,7 @@ class GlrDesign:
     def standing(self) -> Bank | None:
         """The precomputed tables."""
         errors = [self._response(hypothesis)[0] for hypothesis in self.hypotheses]
-        return standing_bank(self.layout, errors, self.signatures) if errors else None
+        return steady_state_bank(self.layout, errors, self.signatures) if errors else None
 
     @cached_property
     def bias_correlation(self) -> tuple[NDArray[np.int64], Array]:
@@ -93,6 +99,11 @@ class GlrDesign:
         rows = stacked.reshape(len(biases) * window, window * m)
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
         return np.array(biases, dtype=np.int64), rows @ rows.T
+
+    @cached_property
+    def bare(self) -> "GlrDesign":
+        """The filter alone."""
+        return GlrDesign(self.model, (), window=1)
 
     def information(self, hypothesis: int, lag: int) -> Array:
         """C(k; θ) of (12) at k − θ = lag."""
@@ -152,6 +163,11 @@ class GlrDesign:
         bases = (_basis(G[: lag + 1]) for G in self.signatures for lag in range(first, window))
         tests = [np.hstack([np.zeros((len(U), window * m - U.shape[1])), U]) for U in bases]
         return tail_for_interval([test for test in tests if len(test)], m, interval, quiet=window)
+
+
+def _matched(hypotheses: Sequence[Hypothesis]) -> tuple[Hypothesis, ...]:
+    biased = {fault.target for fault in hypotheses if fault.kind == "sensor_bias"}
+    return tuple(h.matched for h in hypotheses if h.kind != "sensor_gain" or h.target not in biased)
 
 
 def _basis(signature: Array) -> Array:

@@ -1,17 +1,19 @@
 """Parity residuals of a model, as a detector."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from detectors.blocks import checked
-from detectors.contract import Finding, Report, Snapshot, Suspect, load_arrays, save_arrays
+from detectors.contract import Finding, Report, Snapshot, Suspect
 from detectors.kernel import Array, Record, direct, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 from detectors.parity.relations import Relations
+from detectors.parity.slack import Slack, new_slack, take_up_slack
+from detectors.stored import Fields, load_fields, save_fields
 
 _ABSURD = 1e100
 _ENOUGH_TO_AVERAGE = 4
@@ -27,10 +29,20 @@ class _Window(NamedTuple):
     """The sum of the residuals of complete windows since the last diagnosis."""
 
 
+_STORED: Fields = {
+    "scalars": "scalars",
+    "values": "values",
+    "missing": "missing",
+    "residuals": "residuals",
+    "total": "total",
+}
+
+
 class Parity(LatchedDetector):
     """Tests r = Gᵀ (Y − H U) over a sliding window; the statistic rᵀr is χ² in a healthy plant.
 
     With values missing, only those combinations of the relations count that do without them.
+    Errors within the sensors' `tolerances` are taken out of a residual that nears the threshold.
 
     >>> from detectors.model import StateSpace
     >>> from detectors.parity import ModelSet, choose_relations
@@ -47,7 +59,13 @@ class Parity(LatchedDetector):
     failure detection in uncertain systems", report LIDS-P-1297, MIT, 1983.
     """
 
-    def __init__(self, relations: Relations, threshold: float, deadband: float = 0.2) -> None:
+    def __init__(
+        self,
+        relations: Relations,
+        threshold: float,
+        deadband: float = 0.2,
+        tolerances: Mapping[str, float] | None = None,
+    ) -> None:
         self._relations, self._threshold = relations, float(threshold)
         self._widths = len(relations.model.outputs), len(relations.model.inputs)
         size, count = relations.weights.shape
@@ -56,6 +74,7 @@ class Parity(LatchedDetector):
             scalars, np.zeros(size), np.ones(size), np.zeros(count), np.zeros(count)
         )
         self._basis = np.empty((count, count))
+        self._slack = new_slack(relations, tolerances or {})
         self._kernel = direct(_scan)
         self.latch = new_latch(deadband, relations.hold)
 
@@ -72,15 +91,16 @@ class Parity(LatchedDetector):
             window.scalars["incomplete"] = self._relations.order + 1
 
     def snapshot(self) -> Snapshot:
-        return {"window": save_arrays(self._window), "latch": self.latch.copy()}
+        return {"window": save_fields(self._window, _STORED), "latch": self.latch.copy()}
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._window, snapshot["window"])
+        load_fields(self._window, _STORED, snapshot["window"])
         np.copyto(self.latch, snapshot["latch"])
 
     def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        state = self._relations.weights, self._threshold, self._window, self._basis, self.latch
-        return self._kernel(*state, y, u, start, report.statistic, report.score)
+        design = self._relations.weights, self._threshold, self._slack
+        state = self._window, self._basis, self.latch
+        return self._kernel(*design, *state, y, u, start, report.statistic, report.score)
 
     def _diagnose(self, row: int) -> Finding:
         window, relations = self._window, self._relations
@@ -177,8 +197,8 @@ def _squared_length(vector: Array) -> float:
 
 
 @step
-def _project_out_missing(weights: Array, window: _Window, basis: Array) -> bool:
-    """Rid the residuals of all that a missing value could explain. False if nothing is left."""
+def _project_out_missing(weights: Array, window: _Window, basis: Array) -> int:
+    """Rid the residuals of all that a missing value could explain; return the rank of that."""
     count, rank = len(basis), 0
     for i in range(len(weights)):
         if window.missing[i]:
@@ -189,19 +209,20 @@ def _project_out_missing(weights: Array, window: _Window, basis: Array) -> bool:
             left = _squared_length(basis[rank])
             if left > 1e-14 * _squared_length(weights[i]):
                 if rank + 1 == count:
-                    return False
+                    return count
                 scale = 1.0 / math.sqrt(left)
                 for s in range(count):
                     basis[rank, s] *= scale
                 _remove(basis, rank, window.residuals)
                 rank += 1
-    return True
+    return rank
 
 
 @kernel
 def _scan(
     weights: Array,
     threshold: float,
+    slack: Slack,
     window: _Window,
     basis: Array,
     latch: Record,
@@ -219,9 +240,12 @@ def _scan(
             for i in range(len(weights)):
                 total += weights[i, s] * window.values[i]  # (18)
             residuals[s] = total
-        if state["incomplete"]:
-            usable = usable and _project_out_missing(weights, window, basis)
-        elif latch[0]["active"] and latch[0]["age"] * (y.shape[1] + u.shape[1]) >= len(weights):
+        rank = _project_out_missing(weights, window, basis) if usable and state["incomplete"] else 0
+        usable = usable and rank < len(residuals)
+        if usable and len(slack.bounds):
+            take_up_slack(slack, weights, basis[:rank], residuals, threshold)
+        whole = latch[0]["age"] * (y.shape[1] + u.shape[1]) >= len(weights)
+        if latch[0]["active"] and whole and not state["incomplete"]:
             state["summed"] += 1
             for s in range(len(residuals)):
                 window.total[s] += residuals[s]

@@ -9,6 +9,7 @@ from detectors.model import StateSpace
 from schemas.channel import Channel
 from schemas.detectors.hagglund import MAX_PARAMETERS, HagglundSettings
 from service.monitor.builders.base import Builder, Context, Watcher
+from service.monitor.builders.tolerances import tolerant
 
 _PAPERS_GAMMA1, _PAPERS_GAMMA2 = 0.85, 0.95
 _AIMED_THRESHOLD = 0.35
@@ -98,8 +99,8 @@ def _build(settings: HagglundSettings, context: Context) -> Watcher:
         deadband=channel.alarms.deadband,
     )
     if innovations:
-        return Watcher(detector, "values and innovations", settings.statistic)
-    return Watcher(detector, "values", settings.statistic)
+        return tolerant(Watcher(detector, "values and innovations", settings.statistic), context)
+    return tolerant(Watcher(detector, "values", settings.statistic), context)
 
 
 def _default(channel: Channel, model: StateSpace | None) -> HagglundSettings:
