@@ -71,4 +71,5 @@ class Baseline:
 
     def is_explained(self, deviation: Array) -> NDArray[np.bool_]:
         """Whether the others know enough of a signal to tell its fault from a true change."""
-        return 1 - deviation[0] ** 2 >= np.maximum(0.1, tuning.EXPLAINED * self.predictable)
+        needed = np.maximum(0.1, tuning.EXPLAINED * self.predictable)
+        return np.asarray(1 - deviation[0] ** 2 >= needed)

@@ -13,8 +13,8 @@ from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.scan import new_published, scan
 from detectors.diagnosis.state import NEVER, SPANS, LearningBlock, State, new_state, set_model
 from detectors.health import freeze
-from detectors.series import independent_values
 from detectors.kernel import Array, floats, kernel
+from detectors.series import independent_values
 
 FOLDS = 5
 """Few and long, so that the held-out errors show how the relations wander."""
@@ -111,7 +111,8 @@ def _swings(features: Array, errors: Array) -> Array:
     _average_past(floats(errors), span, slow_errors)
     fast = np.var(z - features[:, -1 - m : -1], axis=0)
     followed = 1 - np.var(errors - slow_errors, axis=0) / np.maximum(fast, 1e-12)
-    return np.maximum([independent_values(x) for x in z.T], followed * len(z) / (2 * span))
+    slow = [independent_values(x) for x in z.T]
+    return floats(np.maximum(slow, followed * len(z) / (2 * span)))
 
 
 def _rests_at(z: Array, end: Array) -> NDArray[np.bool_]:

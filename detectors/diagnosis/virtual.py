@@ -79,7 +79,7 @@ def own_features(signal: int, signals: int) -> NDArray[np.intp]:
     return np.arange(DEPTH) * signals + signal
 
 
-def own_blocks(matrix: Array) -> Array:
+def own_blocks(matrix: NDArray[np.floating]) -> Array:
     """Signals × features × features: each signal's own part of a matrix over all features."""
     m = len(matrix) // DEPTH
     return np.asarray(np.einsum("ajbj->jab", matrix.reshape(DEPTH, m, DEPTH, m)))

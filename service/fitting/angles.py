@@ -38,4 +38,5 @@ def looks_like_an_angle(column: Array) -> bool:
     if len(x) < 2 or not 340 <= np.ptp(x) <= 360 or x.min() < -180 or x.max() > 360:
         return False
     changes = np.abs(np.diff(x))
-    return bool(np.sum(changes > 300) > max(np.sum((changes > 150) & (changes < 210)), 1))
+    across = int(np.sum((changes > 150) & (changes < 210)))
+    return int(np.sum(changes > 300)) > max(across, 1)

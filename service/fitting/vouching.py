@@ -39,7 +39,7 @@ def _checks(baseline: Baseline, channel: Channel) -> list[SensorCheck]:
         drift = thresholds.level[1:, j].min() + tuning.NINETY_PERCENT * baseline.deviation[-1, j]
         check = SensorCheck(
             signal=name,
-            vouched=vouching if baseline.sensor[j] else "command",  # type: ignore[arg-type]
+            vouched=vouching if baseline.sensor[j] else "command",
             vouched_by=by if thresholds.explained[j] else [],
             virtual_std=scale * baseline.deviation[0, j],
             tolerance=scale * baseline.tolerance[j],

@@ -83,9 +83,9 @@ class Pipeline:
             self._detect(clean[start:row], y[start:row], u[start:row], start, outcome)
             amend(row, outcome)
             start = row
-        self._detect(
-            *((x[start:] for x in (clean, y, u)) if start else (clean, y, u)), start, outcome
-        )
+        if start:
+            clean, y, u = clean[start:], y[start:], u[start:]
+        self._detect(clean, y, u, start, outcome)
         if self._unwrapper:
             published = (self._part(trace, at) for at in (self._at.value, self._at.quality))
             wrap_published(self._channel, as_read, *published)

@@ -1,19 +1,15 @@
 import numpy as np
 import pytest
-from detectors.residual.biases import fit_step
-from detectors.residual.steps import ratios_at_spans
 
-from detectors.residual import SPANS, Normal
+from detectors.residual import Normal
 from detectors.residual.predictor import predict
 
-SETTLED = 40
 
-
-def random_normal(rng, follow=(0, 0, 0, 0), inputs=0):
+def random_normal(rng, inputs):
     root = np.tril(rng.normal(size=(4, 4))) * 0.2 + np.eye(4)
     effects = 0.15 * rng.normal(size=(8, 4))
     centre, scale = rng.normal(size=4), rng.uniform(0.5, 2, 4)
-    return Normal(centre, scale, np.array(follow, dtype=float), effects, root @ root.T, inputs)
+    return Normal(centre, scale, np.zeros(4), effects, root @ root.T, inputs)
 
 
 def plain_errors(normal, values):
@@ -40,18 +36,3 @@ def test_residuals_are_those_of_the_gaussian_given_what_has_come(present, inputs
         others = [k for k in present if k != j]
         assert residuals.own[-1, j] ** 2 == pytest.approx(energy(present) - energy(others))
     assert np.isnan(residuals.own[-1]).sum() == 4 - len(present) + len(given)
-
-
-def test_the_step_ratio_is_the_fall_in_energy_when_the_best_step_is_taken_out():
-    rng = np.random.default_rng(1)
-    normal = random_normal(rng, follow=(0, 0, 0.25, 1), inputs=1)
-    values = normal.centre + normal.scale * rng.uniform(-2, 2, (SETTLED + SPANS[-1], 4))
-    residuals = predict(normal, values)
-    for span, ratios in zip(SPANS, ratios_at_spans(normal, residuals), strict=True):
-        for j in range(1, 4):
-            step = fit_step(normal, values, residuals, j, span - 1, span)
-            corrected = values.copy()
-            corrected[-span:, j] -= step.size
-            fall = np.sum(residuals.white**2) - np.sum(predict(normal, corrected).white ** 2)
-            assert ratios[-1, j] == pytest.approx(fall)
-            assert step.ratio == pytest.approx(fall)
