@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from schemas.channel import Channel
-from service.files import read_table, write_channel
-from service.files.output import number_lines
+from service.files import write_channel
+from service.tables import read_table
+from service.tables.output import number_lines
 
 SIGNALS = [f"FI-{100 + k}.PV" for k in range(8)]
 FORMS = ("wide", "newest first", "long, by tag")

@@ -9,7 +9,7 @@ import typer
 from service.cli.options import load_table, plain_errors, progress_bar, reads_files, say
 
 if TYPE_CHECKING:
-    from service.files import ReadOptions
+    from service.tables import ReadOptions
 
 _MANY_CELLS = 2_000_000
 
@@ -29,7 +29,7 @@ def convert(
     import numpy as np
 
     from schemas.base import parse_duration
-    from service.files.output import header_line, number_lines
+    from service.tables.output import header_line, number_lines
 
     with plain_errors():
         seconds = parse_duration(period)

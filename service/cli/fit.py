@@ -10,7 +10,7 @@ from service.cli.options import load_table, plain_errors, reads_files, say
 if TYPE_CHECKING:
     from detectors.kernel import Array
     from schemas.channel import Channel
-    from service.files import ReadOptions, Table
+    from service.tables import ReadOptions, Table
     from service.fitting import Fit
 
 
@@ -100,7 +100,7 @@ def _check_output(output: Path, sources: list[Path]) -> None:
 
 def _named(lists: list[str] | None, table: "Table", flag: str, text_too: bool = False) -> list[str]:
     """The signals in comma-separated lists. A name may itself hold a comma."""
-    from service.files import find_signals
+    from service.tables import find_signals
 
     found = []
     for text in lists or []:

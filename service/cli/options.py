@@ -14,7 +14,7 @@ import typer
 
 if TYPE_CHECKING:
     from schemas.event import Event
-    from service.files import ReadOptions, Table
+    from service.tables import ReadOptions, Table
 
 _LONG_FILE = 5_000_000
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -41,7 +41,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        from service.files import ReadOptions
+        from service.tables import ReadOptions
 
         given = {name: arguments.pop(name) for name in _READER_FLAGS}
         given |= {name: tuple(given[name] or ()) for name in _REPEATABLE}
@@ -120,7 +120,7 @@ def progress_bar(label: str, total: float, *, show: bool = True) -> Iterator[Cal
 
 def load_table(path: Path, reading: "ReadOptions", columns: Sequence[str] | None = None) -> "Table":
     """Read a data file (`-` is standard input) and tell the user what the reader noticed."""
-    from service.files import read_table
+    from service.tables import read_table
 
     size = path.stat().st_size if path.is_file() else 0
     with progress_bar(f"Reading {path.name}", size, show=size > _LONG_FILE) as advance:
@@ -133,7 +133,7 @@ def load_table(path: Path, reading: "ReadOptions", columns: Sequence[str] | None
 
 def print_event(event: "Event") -> None:
     """Print an event as one line, coloured on a terminal if it is abnormal."""
-    from service.files.wording import event_text, moment_text
+    from service.wording import event_text, moment_text
 
     kind = f"{event.type.removeprefix('channel.').replace('.', ' ').replace('_', ' '):<13}"
     if event.type in _COLOURS and sys.stdout.isatty() and not os.environ.get("NO_COLOR"):

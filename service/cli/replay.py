@@ -18,8 +18,8 @@ from service.cli.options import (
 
 if TYPE_CHECKING:
     from schemas.event import Event
-    from service.files import ReadOptions, Table
-    from service.files.replay import Replay
+    from service.tables import ReadOptions, Table
+    from service.replay.run import Replay
 
 _MANY_CELLS = 500_000
 
@@ -49,7 +49,7 @@ def replay(
         table = load_table(data, reading, declared.columns)
         # Only now, so that a mistake in either file is reported without waiting for numba.
         from service.compiling import compiling_if_needed
-        from service.files.replay import Replay
+        from service.replay.run import Replay
 
         run = Replay(declared)
         with compiling_if_needed(lambda notice: say(f"Note: {notice}")):
@@ -71,8 +71,8 @@ def _run(
     report: Path | None,
     source: str,
 ) -> None:
-    from service.files.report import Curves, report_page
-    from service.files.trace import TraceFile
+    from service.replay.report import Curves, report_page
+    from service.replay.trace import TraceFile
 
     curves, long = Curves(), table.rows * len(table.signals) > _MANY_CELLS
     with ExitStack() as stack:

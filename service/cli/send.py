@@ -9,7 +9,7 @@ from service.cli.options import load_table, plain_errors, progress_bar, reads_fi
 from service.cli.remote import LOCAL, Token, Url
 
 if TYPE_CHECKING:
-    from service.files import ReadOptions
+    from service.tables import ReadOptions
 
 
 @reads_files

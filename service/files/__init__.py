@@ -1,10 +1,8 @@
-"""Channel files, and tables of samples as people save them."""
+"""Channel files. The names of `service.tables` were first released here, and still import."""
 
+from service.files import moved
 from service.files.channels import channel_text, read_channel, read_channels, write_channel
-from service.files.names import find_signals
-from service.files.options import FileError, ReadOptions
-from service.files.reader import read_table
-from service.files.table import Table
+from service.tables import FileError, ReadOptions, Table, find_signals, read_table
 
 __all__ = [
     "FileError",
@@ -17,3 +15,5 @@ __all__ = [
     "read_table",
     "write_channel",
 ]
+
+moved.keep_importable()

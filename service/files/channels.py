@@ -14,8 +14,8 @@ from yaml.resolver import Resolver
 
 from schemas.base import explain
 from schemas.channel import Channel
-from service.files.encoding import LENIENT, WESTERN, detect_encoding, looks_garbled, without_fences
-from service.files.options import FileError
+from service.tables.encoding import LENIENT, WESTERN, detect_encoding, looks_garbled, without_fences
+from service.tables.options import FileError
 
 _SUFFIXES = (".yaml", ".yml", ".json")
 _TAG = "tag:yaml.org,2002:"

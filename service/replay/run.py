@@ -1,0 +1,92 @@
+"""A table through a monitor, and what came of it."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from schemas.alarm import Alarm
+from schemas.channel import Channel
+from schemas.command import Flush
+from schemas.event import Event
+from service.tables.table import Table
+from service.replay.trace import SettledTrace, TraceReader
+from service.wording import counted, duration_text, moment_text
+from service.monitor import Monitor, Result
+
+_BLOCK_ROWS = 8192
+_ALARMS_KEPT = 1000
+_ALWAYS_SHOWN = ("late", "duplicate")
+
+
+class Replay:
+    def __init__(self, channel: Channel) -> None:
+        self.monitor = Monitor(channel)
+        self.alarms: dict[str, Alarm] = {}
+        """The first thousand, each as it last stood."""
+        self.raised = 0
+        self._slots_in_alarm = 0
+        self._start, self._end = np.inf, -np.inf
+
+    def run(
+        self, table: Table, readers: Sequence[TraceReader], advance: Callable[[int], None]
+    ) -> Iterator[Event]:
+        trace = SettledTrace(readers)
+        for t, values in table.blocks(self.monitor.channel.period):
+            for start in range(0, len(t), _BLOCK_ROWS):
+                rows = slice(start, start + _BLOCK_ROWS)
+                result = self.monitor.process(t[rows], values[rows])
+                trace.add(result, settled=not self.monitor.summary()["learning"])
+                yield from self._note(result)
+                advance(len(t[rows]))
+        result = self.monitor.apply(Flush())
+        trace.add(result, settled=True)
+        yield from self._note(result)
+
+    def summary(self, table: Table) -> dict[str, str]:
+        """What an engineer wants to know at the end, by heading."""
+        state, period = self.monitor.state(), self.monitor.channel.period
+        span = f"{moment_text(self._start)} to {moment_text(self._end)}" if state.processed else "-"
+        slots = f"{counted(state.processed, 'time slot')} of {duration_text(period)}"
+        counts = {name.replace("_", " "): count for name, count in state.counts.items()}
+        counts["unreadable cells"] = table.unreadable_cells
+        counts["unreadable rows"] = table.unreadable_rows + counts.pop("unreadable", 0)
+        shown = [n for n in counts if counts[n] or n in _ALWAYS_SHOWN or "unreadable" in n]
+        return {
+            "Time": span + (" UTC" if ":" in span else ""),
+            "Data": f"{counted(table.rows, 'row')}, {slots}",
+            "Counts": ", ".join(f"{name} {counts[name]:,}" for name in shown),
+            "Alarms": self._alarms_text(state.processed),
+        }
+
+    def warnings(self, table: Table) -> list[str]:
+        """Reasons why the absence of alarms would mean little."""
+        state, warnings = self.monitor.state(), []
+        if state.learning:
+            progress = f"{state.learning.collected:,} of {state.learning.needed:,} samples"
+            warnings.append(f"the channel was still learning at the end ({progress})")
+        if state.error:
+            warnings.append(state.error)
+        period = duration_text(self.monitor.channel.period)
+        if state.counts.get("duplicate", 0) > table.rows / 4:
+            warnings.append(f"many rows share a time slot; is the period, {period}, too long?")
+        if state.counts.get("missed_slots", 0) > 0.9 * state.processed > 0:
+            warnings.append(f"many time slots have no data; is the period, {period}, too short?")
+        return warnings
+
+    def _alarms_text(self, slots: int) -> str:
+        if not self.raised:
+            return "none"
+        active = sum(alarm.active for alarm in self.monitor.alarms())
+        share = f"{100 * self._slots_in_alarm / max(slots, 1):.3g} % of the time slots in alarm"
+        return f"{self.raised:,} raised, {active:,} active at the end; {share}"
+
+    def _note(self, result: Result) -> list[Event]:
+        t, alarm = (result.trace[:, result.columns.index(name)] for name in ("t", "alarm"))
+        self._start, self._end = t.min(initial=self._start), t.max(initial=self._end)
+        self._slots_in_alarm += int(np.sum(alarm == 1))
+        for event in result.events:
+            if event.alarm and event.type == "alarm.raised":
+                self.raised += 1
+            if event.alarm and (event.alarm.id in self.alarms or len(self.alarms) < _ALARMS_KEPT):
+                self.alarms[event.alarm.id] = event.alarm
+        return result.events
