@@ -11,9 +11,9 @@ from schemas.detectors.parity import ParitySettings
 from schemas.detectors.whiteness import WhitenessSettings
 from service.check.sight import NINETY_PERCENT
 from service.check.words import number
-from service.files.wording import counted, duration_text
 from service.monitor.builders import glr, hagglund, parity, whiteness
 from service.monitor.builders.base import Context
+from service.wording import counted, duration_text
 
 
 def detector_check(name: str, settings: DetectorSettings, context: Context) -> DetectorCheck:

@@ -16,10 +16,10 @@ from service.check.relations import balance_sights, parity_sights
 from service.check.sight import SAME, Sight, confusions, fault_check
 from service.check.structure import is_identifiable, joint_checks
 from service.check.words import joined
-from service.files.wording import counted, duration_text
 from service.fitting.vouching import sensor_checks
 from service.monitor.builders import glr, parity, residual
 from service.monitor.plan import Plan
+from service.wording import counted, duration_text
 
 _MOST_IN_SUMMARY = 3
 

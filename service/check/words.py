@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from detectors.contract import Suspect
 from schemas.channel import Channel
-from service.files.wording import duration_text
+from service.wording import duration_text
 
 _SPANS = ("second", 1), ("minute", 60), ("hour", 3600), ("day", 86_400)
 
