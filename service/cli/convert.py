@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.options import load_table, plain_errors, progress_bar, reads_files, say
+from service.cli.options import DATA_HELP, load_table, plain_errors, progress_bar, reads_files, say
 
 if TYPE_CHECKING:
     from service.tables import ReadOptions
@@ -16,12 +16,11 @@ _MANY_CELLS = 2_000_000
 
 @reads_files
 def convert(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="CSV, TSV, JSON Lines or xlsx; - for a pipe.")
-    ],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help=DATA_HELP)],
     period: Annotated[
-        str, typer.Option(metavar="SECONDS", help="Between the rows of a file with no time column.")
-    ] = "1",
+        str | None,
+        typer.Option(metavar="SECONDS", help="Between the rows of a file with no time column."),
+    ] = None,
     *,
     reading: "ReadOptions",
 ) -> None:
@@ -32,11 +31,12 @@ def convert(
     from service.tables.output import header_line, number_lines
 
     with plain_errors():
-        seconds = parse_duration(period)
+        seconds = parse_duration("1" if period is None else period)
         if not 0 < seconds <= 1e9:
             raise ValueError(f"--period: expected a positive duration, got {period!r}")
         table = load_table(data, reading)
         if not table.has_time:
+            seconds = table.period if period is None and table.period else seconds
             say(f"Note: no time column, so the rows are {seconds:g} s apart; see --period")
         out = sys.stdout.buffer
         out.write(header_line(["t", *table.signals]))

@@ -10,8 +10,8 @@ from service.cli.options import load_table, plain_errors, reads_files, say
 if TYPE_CHECKING:
     from detectors.kernel import Array
     from schemas.channel import Channel
-    from service.tables import ReadOptions, Table
     from service.fitting import Fit
+    from service.tables import ReadOptions, Table
 
 
 @reads_files

@@ -20,10 +20,13 @@ _LONG_FILE = 5_000_000
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _COLOURS = {"alarm.raised": "red", "alarm.updated": "yellow", "jump": "yellow"}
 
+DATA_HELP = "CSV, JSON, xlsx or Parquet; a zip or a folder of them; - for a pipe."
+
 _REPEATABLE = ("missing", "good_quality")
 _READER_FLAGS = {
     "timezone": ("ZONE", "Zone of times that state none: Europe/Berlin, +01:00. Else UTC."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/03."),
+    "year": ("YYYY", "The year of the earliest row, for dates that have none."),
     "time_column": ("NAME", "Name or number of the time column; DATE,TIME for two; or none."),
     "time_unit": ("UNIT", "Of a time that is a number: s, ms, us, ns, min, h, d or excel."),
     "tag_column": ("NAME", "The column that names each row's signal or device, or none."),
@@ -122,7 +125,8 @@ def load_table(path: Path, reading: "ReadOptions", columns: Sequence[str] | None
     """Read a data file (`-` is standard input) and tell the user what the reader noticed."""
     from service.tables import read_table
 
-    size = path.stat().st_size if path.is_file() else 0
+    files = path.rglob("*") if path.is_dir() else [path]
+    size = sum(file.stat().st_size for file in files if file.is_file())
     with progress_bar(f"Reading {path.name}", size, show=size > _LONG_FILE) as advance:
         source = sys.stdin.buffer if str(path) == "-" else path
         table = read_table(source, reading, columns, progress=advance)

@@ -18,8 +18,8 @@ from service.cli.options import (
 
 if TYPE_CHECKING:
     from schemas.event import Event
-    from service.tables import ReadOptions, Table
     from service.replay.run import Replay
+    from service.tables import ReadOptions, Table
 
 _MANY_CELLS = 500_000
 

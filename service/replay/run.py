@@ -8,10 +8,10 @@ from schemas.alarm import Alarm
 from schemas.channel import Channel
 from schemas.command import Flush
 from schemas.event import Event
-from service.tables.table import Table
-from service.replay.trace import SettledTrace, TraceReader
-from service.wording import counted, duration_text, moment_text
 from service.monitor import Monitor, Result
+from service.replay.trace import SettledTrace, TraceReader
+from service.tables.table import Table
+from service.wording import counted, duration_text, moment_text
 
 _BLOCK_ROWS = 8192
 _ALARMS_KEPT = 1000

@@ -7,11 +7,11 @@ from typing import IO
 import numpy as np
 
 from schemas.state import QUALITIES
+from service.monitor import Result
+from service.monitor.trace import rearranged
 from service.tables.numbers import Array
 from service.tables.output import header_line, number_lines
 from service.tables.spool import Spool, Stored
-from service.monitor import Result
-from service.monitor.trace import rearranged
 
 TraceReader = Callable[[list[str], Array], None]
 

@@ -32,4 +32,4 @@ def kind_of(cell: str) -> Kind:
 
 def is_comment(first_cell: str) -> bool:
     # A spreadsheet's error, #N/A, is a value.
-    return bool(_COMMENT.match(first_cell)) and not is_missing(first_cell)
+    return bool(_COMMENT.match(first_cell)) and (first_cell == "##" or not is_missing(first_cell))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from service.tables.cells import Kind, is_comment, kind_of
-from service.tables.grid import HEAD_ROWS, Chunk, Row, head_of
+from service.tables.grid import HEAD_ROWS, Chunk, Row, data_block, head_of
 from service.tables.options import FileError
 from service.tables.text import Text
 
@@ -102,7 +102,7 @@ def _leniently(line: str, delimiter: str) -> list[str]:
 def _sniff(lines: list[str]) -> str:
     """The delimiter that finds the most numbers and times in the later lines."""
     filled = [line for line in lines if line.strip() and not is_comment(line)]
-    later = filled[len(filled) // 2 :]
+    later = filled[data_block(filled)]
     present = [mark for mark in _DELIMITERS if sum(mark in x for x in later) * 3 >= len(later) > 0]
     if present == [","] and _is_one_column_of_decimal_commas(filled):
         return ";"

@@ -1,12 +1,14 @@
 """A file as rows of text cells, whatever its format."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from typing import NamedTuple, Protocol
 
 HEAD_ROWS = 1000
 CHUNK_CELLS = 100_000
+_NUMERIC_START = re.compile(r"""[\s,;|"'+.-]*\d""")
 
 
 class Row(NamedTuple):
@@ -33,6 +35,10 @@ class Chunk:
 
     def row(self, index: int) -> list[str]:
         return self.ragged.get(index) or [column[index] for column in self.columns]
+
+    def part(self, start: int, stop: int) -> "Chunk":
+        ragged = {row - start: cells for row, cells in self.ragged.items() if start <= row < stop}
+        return Chunk(self.lines[start:stop], [cells[start:stop] for cells in self.columns], ragged)
 
     def without(self, dropped: set[int]) -> "Chunk":
         kept = [index for index in range(len(self.lines)) if index not in dropped]
@@ -68,6 +74,18 @@ class RowGrid:
 def head_of(rows: Iterable[Row]) -> list[Row]:
     stripped = (Row(row.line, [cell.strip() for cell in row.cells]) for row in rows)
     return list(islice((row for row in stripped if any(row.cells)), HEAD_ROWS))
+
+
+def data_block(lines: Sequence[str]) -> slice:
+    """Where typical rows of data are: in the later half, unless the header reaches into that."""
+    middle, longest, start = len(lines) // 2, slice(0, 0), 0
+    for numeric, run in groupby(bool(_NUMERIC_START.match(line)) for line in lines):
+        stop = start + len(list(run))
+        if numeric and stop - start > longest.stop - longest.start:
+            longest = slice(start, stop)
+        start = stop
+    length, footer = longest.stop - longest.start, len(lines) - longest.stop
+    return longest if longest.start > middle and length > max(footer, 1) else slice(middle, None)
 
 
 def number_cell(number: float) -> str:

@@ -3,17 +3,21 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from service.tables.cells import Kind, is_comment, kind_of
-from service.tables.grid import Row
+from service.tables.grid import Row, data_block
 from service.tables.names import fold, tidy, unit_in
-from service.tables.options import FileError
+from service.tables.options import FileError, NoTableError
+from service.tables.preamble import Statement, stated_names, statements
 from service.tables.vocabulary import is_time_name, is_unit
 
 _READABLE = (Kind.NUMBER, Kind.TIME)
 _TYPICAL_ROWS = 40
 _LEADS = ("tag", "tagname")
 """Over the time column, these mark the row of names among rows of descriptions."""
+_SECTION = re.compile(r"\[[^\[\]]+\]|[*=]+ ?\w[\w ]*[*=]+")
+"""A line such as `[Data]` or `*END*`."""
 
 
 @dataclass
@@ -25,19 +29,30 @@ class Header:
     """What each column mostly holds."""
     preamble: list[str]
     """The text of the other lines above the data."""
+    stated: list[Statement]
     first_line: int
     sample: list[list[str]]
     """The first cells of each column."""
 
 
-def find_header(head: list[Row]) -> Header:
+def find_header(head: list[Row], spaced: bool = False) -> Header:
+    """With `spaced`, the cells were split at spaces."""
     kinds = _typical_kinds([row for row in head if not is_comment(row.cells[0])])
     start = _start_of_data(head, kinds)
     chosen = _row_of_names(head[:start], kinds)
-    if chosen is None:
-        start = next(index for index, row in enumerate(head) if _is_data(row, kinds))
-        _refuse_narrow_header(head[:start], head[start], kinds)
-        names, below = [], []
+    said = statements((row.cells for row in head[:start]), spaced)
+    stated = _stated_columns(said, head[start:], kinds)
+    if chosen is not None and _is_no_row_of_names(head[chosen:start], bool(stated)):
+        chosen = None
+    below: list[Row] = []
+    if chosen is None and stated:
+        names = stated[0]
+    elif chosen is None:
+        sections = [i + 1 for i, row in enumerate(head[:start]) if _is_section(row)]
+        first = max(sections, default=0)
+        start = next(index for index in range(first, len(head)) if _is_data(head[index], kinds))
+        _refuse_narrow_header(head[first:start], head[start], kinds)
+        names = []
     else:
         start = next(i for i in range(chosen + 1, len(head)) if _has_values(head[i], kinds))
         names, below = _names(head[chosen], head[start], len(kinds)), head[chosen + 1 : start]
@@ -47,6 +62,10 @@ def find_header(head: list[Row]) -> Header:
     width = max(len(kinds), len(names))
     names = _padded(names, width)
     unit_row = next((row.cells for row in below if _is_units(row.cells, share=0.3)), [])
+    if chosen is not None:
+        names = _told_apart(names, kinds, head[:chosen], below)
+    elif stated:
+        unit_row = stated[1]
     units = [
         unit_in(name) or tidy(cell).strip("[]()-") or None
         for name, cell in zip(names, _padded(unit_row, width), strict=True)
@@ -57,9 +76,69 @@ def find_header(head: list[Row]) -> Header:
         units=units,
         kinds=kinds + [Kind.BLANK] * (width - len(kinds)),
         preamble=[" ".join(row.cells) for i, row in enumerate(head[:start]) if i != chosen],
+        stated=said,
         first_line=head[start].line,
         sample=[list(column) for column in zip(*data, strict=True)],
     )
+
+
+def counts_rows(cells: list[str]) -> bool:
+    whole = len(cells) > 2 and all(cell.isdecimal() and len(cell) < 16 for cell in cells)
+    return whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+
+
+def _stated_columns(
+    said: list[Statement], data: list[Row], kinds: list[Kind]
+) -> tuple[list[str], list[str]] | None:
+    """Names and units from the lines above the data: of the signals alone, or of all columns."""
+    numeric = [column for column, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.MISSING)]
+    numbered = counts_rows([row.cells[0] for row in data[:5]])
+    for columns in (numeric[1:] * numbered, numeric, range(len(kinds))):
+        if columns and (found := stated_names(said, len(columns))):
+            names, units = (dict(zip(columns, texts, strict=False)) for texts in found)
+            every = range(len(kinds))
+            return [names.get(c, "") for c in every], [units.get(c, "") for c in every]
+    return None
+
+
+def _is_section(row: Row) -> bool:
+    line = " ".join(row.cells).strip()
+    return bool(_SECTION.fullmatch(line)) and not (is_unit(line.strip("[]")) and line[0] == "[")
+
+
+def _is_no_row_of_names(rows: list[Row], stated_elsewhere: bool) -> bool:
+    """Whether the first of these rows above the data is a remark that happens to be as wide."""
+    cells = rows[0].cells
+    timed = any(map(is_time_name, _uncommented(cells)))
+    numbered_remark = is_comment(cells[0]) and Kind.NUMBER in map(kind_of, cells)
+    narrow_between = sum(2 * len(row.cells) <= len(cells) for row in rows) > 1
+    if stated_elsewhere and any(cell.endswith(":") for cell in cells[:2]):
+        return True
+    if numbered_remark or any(map(_is_section, rows)):
+        return stated_elsewhere or not timed
+    doubtful = narrow_between or is_comment(cells[0]) or any(c in (":", "=") for c in cells)
+    return stated_elsewhere and doubtful and not timed
+
+
+def _told_apart(
+    names: list[str], kinds: list[Kind], above: list[Row], below: list[Row]
+) -> list[str]:
+    """Names that repeat are joined to the row of a stacked header that tells them apart."""
+    signals = [c for c, kind in enumerate(kinds) if kind is Kind.NUMBER and names[c]]
+    signals = [column for column in signals if not is_time_name(names[column])]
+    if len({names[column] for column in signals}) == len(signals):
+        return names
+    for row in [*above, *below]:
+        if len(row.cells) < len(names) - 1 or _is_units(row.cells, share=0.6):
+            continue
+        # A merged cell has its text in its first column only.
+        cells = _padded(row.cells, len(names))
+        for column in range(1, len(cells)):
+            cells[column] = cells[column] or cells[column - 1]
+        pairs = {c: [tidy(cells[c]), names[c]][:: 1 if row in above else -1] for c in signals}
+        if all(cells[c] for c in signals) and len({*map(tuple, pairs.values())}) == len(signals):
+            return [".".join(pairs.get(column, [name])) for column, name in enumerate(names)]
+    return names
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
@@ -71,14 +150,14 @@ def _filled_width(cells: list[str]) -> int:
 
 
 def _typical_kinds(rows: list[Row]) -> list[Kind]:
-    later = rows[len(rows) // 2 :]
+    later = rows[data_block([" ".join(row.cells[:2]) for row in rows])]
     for part in (later[:: len(later) // _TYPICAL_ROWS + 1], rows):
         if typical := [r.cells for r in part if any(kind_of(c) in _READABLE for c in r.cells)]:
             break
     else:
         typical = [r.cells for r in rows if Kind.MISSING in map(kind_of, r.cells)]
     if not typical:
-        raise FileError("expected rows of numbers, found none")
+        raise NoTableError("expected rows of numbers, found none")
     widths = Counter(map(len, typical))
     width = max(w for w, rows in widths.items() if rows * 3 > max(widths.values()))
     kinds = []
@@ -122,7 +201,7 @@ def _start_of_data(head: list[Row], kinds: list[Kind]) -> int:
         if data[-3:] == [True] * 3:
             return index - 2
     if True not in data:
-        raise FileError("expected rows of numbers, found none; --delimiter may help")
+        raise NoTableError("expected rows of numbers, found none; --delimiter may help")
     return len(data) - 1 - data[::-1].index(True)
 
 
@@ -130,12 +209,15 @@ def _row_of_names(rows: list[Row], kinds: list[Kind]) -> int | None:
     needed = max((i + 1 for i, kind in enumerate(kinds) if kind is not Kind.BLANK), default=1)
     ranked: list[tuple[tuple[int, ...], int, int]] = []
     data_above = False
+    section = 0
     for index, row in enumerate(rows):
         cells, found = row.cells, [kind_of(cell) for cell in row.cells]
         timed = any(map(is_time_name, _uncommented(cells))) or fold(cells[0]) in _LEADS
         wide = len(cells) >= needed - (len(cells) > 1) and _filled_width(cells) >= min(needed, 2)
         distinct = len({cell for cell, kind in zip(cells, found, strict=True) if kind is Kind.TEXT})
-        if _is_data(row, kinds):
+        if _is_section(row):
+            section, data_above = section + 1, False
+        elif _is_data(row, kinds):
             data_above = True
         elif wide and Kind.TIME not in found and (timed or not data_above or distinct >= needed):
             units = bool(ranked) and _is_units(cells, share=0.6) and "t" not in cells
@@ -143,7 +225,9 @@ def _row_of_names(rows: list[Row], kinds: list[Kind]) -> int | None:
             if comment and not (timed or len(cells) == needed):
                 continue
             named = min(sum(map(bool, cells)), needed)
-            merit = (not units, not comment, timed, not data_above, Kind.NUMBER not in found, named)
+            varied = (distinct if not timed else 0, named)
+            worded = Kind.NUMBER not in found
+            merit = (not units, section, not comment, timed, not data_above, worded, *varied)
             ranked.append((merit, -index if timed else index, index))
     return max(ranked)[-1] if ranked else None
 

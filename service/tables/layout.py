@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from service.tables import vocabulary
 from service.tables.cells import Kind
-from service.tables.header import Header
+from service.tables.header import Header, counts_rows
 from service.tables.names import fold, stem
 from service.tables.options import ReadOptions
 from service.tables.quality import find_flags
@@ -39,9 +39,12 @@ def find_layout(header: Header, options: ReadOptions, wanted: Sequence[str]) -> 
     time = find_time(header, options, signals)
     taken = time.columns if time else []
     rest = [column for column in range(len(header.names)) if column not in taken]
+    rest = [column for column in rest if column in signals or not _is_spare(header, column, taken)]
     free = [column for column in rest if column not in signals]
     tags = _tag_columns(header, options, free)
     counters = [column for column in free if _is_counter(header, column, tags)]
+    if time and not time.numeric and free[:1] == [0] and 0 not in counters:
+        counters += [0] * counts_rows(header.sample[0])
     tags = [column for column in tags if column not in counters or options.tag_column]
     rest = [column for column in rest if column not in counters]
     value = [c for c in rest if c not in tags and vocabulary.VALUE.fullmatch(_name(header, c))]
@@ -60,6 +63,14 @@ def find_layout(header: Header, options: ReadOptions, wanted: Sequence[str]) -> 
         named = bool(tags) and not any(header.names)
     surely_long = one_value or bool(tags and options.tag_column)
     return Layout(time, values, tags, surely_long, named, counters, flags)
+
+
+def _is_spare(header: Header, column: int, time: list[int]) -> bool:
+    """An empty column for remarks, or the time once more."""
+    if vocabulary.REMARK.fullmatch(_name(header, column)) and not _numeric(header, column):
+        return True
+    named_alike = any(header.names[column] == header.names[other] != "" for other in time)
+    return named_alike and any(header.sample[column] == header.sample[other] for other in time)
 
 
 def _repeats_words(header: Header, column: int) -> bool:

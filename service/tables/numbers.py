@@ -23,11 +23,31 @@ _MISSING = re.compile(
     | \#[a-z/0]+[!?] | \#n/?[av] | \#\#+ | (\[-?\d+\]\ ?)?no\ ?(good\ )?(data|value|sample|result).*
     | bad([ _(:-].*)? | i/o\ timeout | comm\ fail | scan\ off | shutdown | (calc\ )?failed
     | not\ connect(ed)? | (over|under)\ ?range | out\ of\ serv(ice)? | pt\ created | intf\ shut
-    | unavailable | unknown | configure | arc\ off-line""",
+    | (?-i:MM) | unavailable | unknown | configure | arc\ off-line""",
     re.IGNORECASE | re.VERBOSE,
 )
-_STATES = {"true": 1.0, "on": 1.0, "yes": 1.0, "wahr": 1.0, "vrai": 1.0}
-_STATES |= {"false": 0.0, "off": 0.0, "no": 0.0, "falsch": 0.0, "faux": 0.0}
+
+
+def _opposites(pairs: str) -> dict[str, float]:
+    sides = (zip(pair.split("/"), (1.0, 0.0), strict=True) for pair in pairs.split())
+    return dict(word for pair in sides for word in pair)
+
+
+_TRUTHS = _opposites("true/false on/off yes/no wahr/falsch vrai/faux")
+_STATES = _opposites(
+    "running/stopped run/stop started/stopped start/stop open/closed opened/close open/shut "
+    "active/inactive enabled/disabled auto/manual automatic/hand alarm/normal occupied/unoccupied "
+    "energized/de-energized online/offline connected/disconnected ein/aus an/aus ja/nein auf/zu "
+    "offen/geschlossen oui/non marche/arrêt ouvert/fermé abierto/cerrado"
+)
+"""Among measurements, such a word says why there is none, and is no 0 or 1."""
+_FLAGGED = re.compile(
+    r"(?P<value>.+?)\s*(?:\{(?P<flags>[^{}]*)\}(?:\s*@\s*\w+)?"
+    r"|[(\[](?P<word>good|ok|bad|uncertain|questionable)[)\]])",
+    re.IGNORECASE,
+)
+BAD_FLAG = re.compile(r"bad|uncertain|questionable|fault|down|stale|disabled|null", re.IGNORECASE)
+"""Among flags in braces. The others, such as `alarm` and `overridden`, leave the value true."""
 _SPACED_GROUP = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _WRAPPED = re.compile(r"""=?"(.*)"|'(.*?)'?""")
 _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
@@ -46,7 +66,16 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell.strip()))
 
 
+def _unflagged(cell: str) -> tuple[str, bool]:
+    """A cell such as `17.4 °C {ok}` without its flags, and whether they call it bad."""
+    match = _FLAGGED.fullmatch(cell.strip()) if len(cell) < 100 else None
+    if match is None:
+        return cell, False
+    return match["value"], bool(BAD_FLAG.search(match["flags"] or match["word"] or ""))
+
+
 def is_number(cell: str) -> bool:
+    cell = _unflagged(cell)[0]
     return bool(_readings(cell)) or bool((split := _unit_split(cell)) and _readings(split[0]))
 
 
@@ -76,7 +105,8 @@ def _spread(cells: Sequence[str]) -> Sequence[str]:
 
 def decimal_mark(cells: Sequence[str]) -> str | None:
     """The mark used by most of the cells that can be read in only one way."""
-    readings = (_readings((_unit_split(cell) or [cell])[0]) for cell in cells)
+    values = (_unflagged(cell)[0] for cell in cells)
+    readings = (_readings((_unit_split(cell) or [cell])[0]) for cell in values)
     votes = Counter(next(iter(reading)) for reading in readings if len(reading) == 1)
     return votes.most_common(1)[0][0] if votes else None
 
@@ -141,10 +171,14 @@ class NumberColumn:
         self._style = style
         self._mark = style.stated
         self._has_numbers = False
+        self.measures = False
+        """Whether it has had a number other than 0 and 1."""
         self.unit: str | None = None
         """A unit that the cells carry, as in `2.5 bar`."""
 
     def read(self, cells: Sequence[str]) -> Array:
+        if any(_unflagged(cell)[0] != cell for cell in cells[:: len(cells) // 4 + 1]):
+            cells = ["Bad" if bad else value for value, bad in map(_unflagged, cells)]
         if not self._has_numbers:
             self._find_unit(_spread(cells))
         joined = "\n".join(cells)
@@ -157,6 +191,11 @@ class NumberColumn:
             values = self._read_all(
                 cells, plain if len(plain) == len(cells) else "?" * len(cells), mark
             )
+        if not self.measures:
+            self.measures = bool((np.isfinite(values) & (values != 0) & (values != 1)).any())
+        if not self.measures:
+            for row in np.flatnonzero(values == UNREADABLE).tolist():
+                values[row] = _STATES.get(cells[row].strip().casefold(), UNREADABLE)
         for sentinel in self._style.sentinels:
             values[values == sentinel] = np.nan
         self._has_numbers = self._has_numbers or bool(np.isfinite(values).any())
@@ -184,13 +223,14 @@ class NumberColumn:
         return values
 
     def _read_cell(self, cell: str, mark: str) -> float:
+        cell, bad = _unflagged(cell)
         word = cell.strip().casefold()
         if not word:
             return BLANK
-        if word in self._style.missing_words or is_missing(word):
+        if word in self._style.missing_words or bad or is_missing(cell):
             return math.nan
-        if word in _STATES:
-            return _STATES[word]
+        if word in _TRUTHS:
+            return _TRUTHS[word]
         readings = _readings(cell.strip().removesuffix(self.unit or ""))
         if not readings or (self._style.stated and mark not in readings):
             return UNREADABLE

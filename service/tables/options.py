@@ -1,10 +1,15 @@
 """What the user can say about a file, and how the reader objects to one."""
 
+import re
 from dataclasses import dataclass
 
 
 class FileError(ValueError):
     """A file cannot be read with certainty. The message names the cause and what settles it."""
+
+
+class NoTableError(FileError):
+    """A file holds no rows of numbers at all. In a folder, it is left out."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,12 @@ class ReadOptions:
     """Further numbers or words that mean missing, such as -9999."""
     good_quality: tuple[str, ...] = ()
     """The quality flags that mean good; all others then mean missing."""
+    year: str | int | None = None
+    """Of the earliest row, for dates that have none."""
 
     def __post_init__(self) -> None:
+        if self.year is not None and not re.fullmatch(r"(19|2[01])[0-9]{2}", str(self.year)):
+            raise FileError(f"--year: expected a year such as 2025, got {self.year!r}")
         for flag, value, choices in (
             ("--date-order", self.date_order, ("dmy", "mdy", "ymd")),
             ("--time-unit", self.time_unit, ("s", "ms", "us", "ns", "min", "h", "d", "excel")),

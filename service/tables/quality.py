@@ -7,6 +7,7 @@ from service.tables import vocabulary
 from service.tables.cells import Kind
 from service.tables.header import Header
 from service.tables.names import fold, stem
+from service.tables.numbers import BAD_FLAG
 from service.tables.options import FileError, ReadOptions
 from service.wording import listed
 
@@ -91,6 +92,8 @@ def _good_words(words: set[str], name: str, options: ReadOptions) -> set[str]:
 
 def _word(cell: str) -> str:
     word = fold(cell)
+    if braced := re.fullmatch(r"\{(.+)\}(@\w+)?", word):
+        return "bad" if BAD_FLAG.search(braced[1]) else "ok"
     if re.fullmatch(r"0x[0-9a-f]{1,8}", word):
         return str(int(word, 16))
     if re.fullmatch(r"\d+([.,]\d*)?(e\+?\d\d?)?", word):

@@ -1,6 +1,7 @@
 """JSON Lines, and JSON documents in the forms that the ingest routes take."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,11 +9,14 @@ import orjson
 
 from service.tables.grid import Row, RowGrid, number_cell
 from service.tables.options import FileError
+from service.tables.series import series_records
 from service.tables.text import Text
 
 _LARGEST_DOCUMENT = 2**27
 _MOST_KEYS = 20_000
 _SIGNAL_HOLDERS = ("values", "fields")
+_MAY_HOLD_SERIES = re.compile(r'\[|\{\s*"\d')
+"""A list, or times as keys."""
 
 Records = Callable[[bool], Iterator[tuple[int, Any]]]
 
@@ -50,7 +54,9 @@ def _lines(text: Text, report: bool) -> Iterator[tuple[int, Any]]:
     for number, line in enumerate(lines, 1):
         if (line := line.strip()) and line[0] not in "#/":
             record = _parse(line.removesuffix(","))
-            for sample in _samples(record) if record is not None else [line]:
+            nested = series_records(record) if _MAY_HOLD_SERIES.search(line) else []
+            samples: list[Any] = [line] if record is None else nested or _samples(record)
+            for sample in samples:
                 yield number, sample
 
 
@@ -65,7 +71,10 @@ def _document(text: Text) -> Records | None:
         if (size := size + len(block)) > _LARGEST_DOCUMENT:
             return None
     document = _parse("".join(blocks))
-    return None if document is None else lambda report: enumerate(_samples(document), 1)
+    if document is None:
+        return None
+    records = series_records(document) or _samples(document)
+    return lambda report: enumerate(records, 1)
 
 
 def _parse(text: str) -> Any:

@@ -1,6 +1,7 @@
 """Rows among the data that are not data: empty ones, comments, headers again, broken ones."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from service.tables.cells import Kind, is_comment, kind_of
@@ -8,9 +9,13 @@ from service.tables.grid import Chunk
 from service.tables.header import Header
 from service.tables.names import fold, tidy
 from service.tables.options import FileError
+from service.tables.vocabulary import REMARK
 from service.wording import counted
 
-_SUMMARY = re.compile(r"(grand )?total|sum(me)?|average|avg|mean|min(imum)?|max(imum)?|count")
+_SUMMARY = re.compile(
+    r"(grand|sub)? ?totals?|(gesamt)?sum(me)?|gesamt|somme|totale|average|avg|mean|median"
+    r"|mittel(wert)?|moyenne|min(imum)?|max(imum)?|count|std?\.? ?dev(iation)?|standard deviation"
+)
 _PLAIN_START = frozenset("0123456789-")
 
 
@@ -32,13 +37,30 @@ class Tally:
         return f"first on line {self.line}" + (f": {self.text!r}" if self.text else "")
 
 
+def _label(cell: str) -> str:
+    return cell.strip(" :.*").lower()
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
 class RowFilter:
-    def __init__(self, header: Header, timed: bool) -> None:
+    def __init__(self, header: Header, timed: bool, tagged: bool) -> None:
         self._names = [fold(name) for name in header.names]
         self._units = [fold(unit or "") for unit in header.units]
         self._timed = timed
         self._starts_with_text = header.kinds[0] is Kind.TEXT
+        labels = Counter(map(_label, header.sample[0]))
+        self._series = {
+            label for label, rows in labels.items() if tagged or rows * 4 > labels.total() > 4
+        }
+        """Labels that are too common to be those of a summary."""
+        remarks = [bool(REMARK.fullmatch(name)) for name in self._names]
+        self._needed = len(remarks) - (remarks[-1] and len(remarks) > 1)
         self.unreadable = Tally()
+        self.lost = Tally()
+        """The unreadable rows that look like samples, unlike a footer."""
         self._short = Tally()
         self._empty = Tally()
 
@@ -59,7 +81,7 @@ class RowFilter:
         for row in rows:
             cells = chunk.row(row)
             if not self._is_filler(cells, chunk.lines[row]):
-                self.unreadable.add(chunk.lines[row], " ".join(cells))
+                self._count_unreadable(cells, chunk.lines[row])
 
     def notes(self) -> list[str]:
         notes = []
@@ -84,18 +106,31 @@ class RowFilter:
             return False
         too_wide = any(cell.strip() for cell in cells[width:])
         prose = len(cells) < width and all(kind_of(cell) is Kind.TEXT for cell in cells)
-        summary = not self._starts_with_text and _SUMMARY.fullmatch(cells[0].strip(" :").lower())
-        if too_wide or prose or summary:
-            self.unreadable.add(line, " ".join(cells))
+        if too_wide or prose or self._is_summary(cells):
+            self._count_unreadable(cells, line)
             if too_wide and not self._timed:
                 # The row still took its period.
                 for column in chunk.columns:
                     column[row] = "null"
                 return True
             return False
-        if len(cells) < width:
+        if len(cells) < self._needed:
             self._short.add(line, " ".join(cells))
         return True
+
+    def _count_unreadable(self, cells: list[str], line: int) -> None:
+        self.unreadable.add(line, " ".join(cells))
+        whole = len(cells) >= self._needed and Kind.NUMBER in map(kind_of, cells)
+        if (
+            whole
+            and not self._is_summary(cells)
+            and (self._starts_with_text or _has_digit(cells[0]))
+        ):
+            self.lost.add(line, " ".join(cells))
+
+    def _is_summary(self, cells: list[str]) -> bool:
+        label = _label(next(filter(str.strip, cells), ""))
+        return label not in self._series and bool(_SUMMARY.fullmatch(label))
 
     def _is_filler(self, cells: list[str], line: int) -> bool:
         if not "".join(cells).strip() or is_comment(cells[0]):

@@ -3,24 +3,30 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from service.tables.cells import Kind
+from service.tables.elapsed import ElapsedClock
 from service.tables.grid import Chunk, Grid
 from service.tables.header import Header
 from service.tables.layout import Layout
-from service.tables.numbers import UNREADABLE, Array, NumberColumn, NumberStyle
+from service.tables.nines import codes_apart, is_convention
+from service.tables.numbers import UNREADABLE, Array, NumberColumn, NumberStyle, decimal_mark
 from service.tables.options import FileError, ReadOptions
+from service.tables.preamble import stated_date_order, stated_missing
 from service.tables.rows import RowFilter, Tally
 from service.tables.spool import Spool, Stored
-from service.tables.stamps import StampReader, Stamps
+from service.tables.stamps import LEAP_YEAR, StampReader, Stamps
+from service.tables.vocabulary import SECONDS
 
 Codes = NDArray[np.int32]
 Label = TypeVar("Label", bound=Hashable)
 _MOST_LABELS = 50_000
+_NINES = re.compile(r"-?99+([.,]9*0*)?")
 
 
 @dataclass
@@ -58,13 +64,22 @@ class Labels(Generic[Label]):
 
 
 class Scan:
-    def __init__(self, grid: Grid, header: Header, layout: Layout, options: ReadOptions) -> None:
-        self.header, self.layout = header, layout
-        self.spool = Spool()
+    def __init__(
+        self, grid: Grid, header: Header, layout: Layout, options: ReadOptions, spool: Spool
+    ) -> None:
+        self.header, self.layout, self.spool, self.notes = header, layout, spool, grid.notes
         self.pieces: list[Piece] = []
-        self.rows = RowFilter(header, timed=layout.time is not None)
-        self.style = NumberStyle(options, _usual_decimal_mark(grid, header))
-        self.stamps = StampReader(zone_is_given=options.timezone is not None)
+        time = layout.time
+        self.rows = RowFilter(header, bool(time and time.columns), tagged=layout.surely_long)
+        missing = (*options.missing, *stated_missing(header.stated))
+        self.style = NumberStyle(
+            replace(options, missing=missing), _usual_decimal_mark(grid, header)
+        )
+        self.stamps = StampReader(options.timezone is not None, int(options.year or LEAP_YEAR))
+        self._elapsed = None
+        if time and time.from_start:
+            order = options.date_order or stated_date_order(header.preamble)
+            self._elapsed = ElapsedClock(header.stated, order, time.zone)
         self.tags: Labels[tuple[str, ...]] = Labels()
         self.flags: dict[int, Labels[str]] = {column: Labels() for column in layout.flags}
         self.readers = {column: NumberColumn(self.style) for column in layout.values}
@@ -76,10 +91,12 @@ class Scan:
         self._clock = NumberColumn(self.style)
         numeric = layout.time.columns if layout.time and layout.time.numeric else []
         self.style.learn([header.sample[column] for column in [*numeric, *layout.values]])
+        self.nines_mean_missing = not missing and _nines_mean_missing(header)
         for chunk in grid.chunks(header.first_line, len(header.names)):
-            chunk = self.rows.clean(chunk)
-            if chunk.lines:
-                self._add(chunk)
+            for segment in self._elapsed.segments(chunk) if self._elapsed else [chunk]:
+                if (rows := self.rows.clean(segment)).lines:
+                    self._add(rows)
+        header.sample = []  # A folder keeps the scans of all its files.
 
     def _add(self, chunk: Chunk) -> None:
         stamps = self._read_time(chunk)
@@ -108,8 +125,11 @@ class Scan:
             return self.stamps.read(time.texts(chunk.columns))
         clock = np.zeros(rows)
         if time:
-            clock = np.sum([self._clock.read(chunk.columns[c]) for c in time.columns], axis=0)
-        elif self.layout.tags and self.layout.counters:
+            clock = sum((self._clock.read(chunk.columns[c]) for c in time.columns), clock)
+        if time and self._elapsed:
+            seconds = clock * SECONDS[time.unit or "s"] if time.columns else None
+            clock = self._elapsed.times(rows, seconds)
+        elif not time and self.layout.tags and self.layout.counters:
             clock = self._clock.read(chunk.columns[self.layout.counters[0]])
         return Stamps(np.zeros(rows), clock, np.full(rows, np.nan))
 
@@ -128,6 +148,21 @@ class Scan:
             self.filled.add(column)
         values[values == UNREADABLE] = np.nan
         return values
+
+
+def _nines_mean_missing(header: Header) -> bool:
+    """By the first rows of all columns, so that it does not depend on which are wanted."""
+    style = NumberStyle(ReadOptions(), None)
+    suspects = [
+        cells
+        for cells, kind in zip(header.sample, header.kinds, strict=True)
+        if kind is Kind.NUMBER and any(map(_NINES.fullmatch, set(cells)))
+    ]
+    if len(suspects) < 2:
+        return False
+    style.stated = decimal_mark([cell for cells in suspects for cell in cells[:20]]) or "."
+    block = np.column_stack([NumberColumn(style).read(cells) for cells in suspects])
+    return is_convention(*codes_apart([block], len(suspects)))
 
 
 def _usual_decimal_mark(grid: Grid, header: Header) -> str | None:

@@ -1,5 +1,6 @@
 """Which signals a scanned file has, and which of them the caller gets."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -20,12 +21,16 @@ class Signal:
     tag: int | None
     """In a long file, the rows that carry it."""
     unit: str | None = None
+    worded: bool = False
+    """Whether its column has words, and no numbers but 0 and 1."""
     numbers: int = 0
     unreadable: Tally = field(default_factory=Tally)
 
     @property
     def is_text(self) -> bool:
-        return self.unreadable.count > 0 and not self.numbers
+        # In a column of remarks, a lone "open" or "no" is a word like the others.
+        most = self.numbers / 5 if self.worded else math.inf if self.numbers else 0
+        return self.unreadable.count > most
 
 
 def is_long(scan: Scan, steps: Steps) -> bool:
@@ -54,8 +59,9 @@ def signals_of(scan: Scan, long: bool) -> list[Signal]:
     numeric = [c for c in columns if header.kinds[c] not in (Kind.TEXT, Kind.TIME)]
     names = {column: header.names[column] or f"column_{column + 1}" for column in columns}
     units = {column: header.units[column] or scan.readers[column].unit for column in columns}
+    worded = [c for c in columns if header.kinds[c] is Kind.TEXT and not scan.readers[c].measures]
     if not long:
-        signals = {(0, c): Signal(names[c], c, None, units[c]) for c in columns}
+        signals = {(0, c): Signal(names[c], c, None, units[c], c in worded) for c in columns}
     else:
         columns = columns if len(columns) == 1 else numeric
         signals = {}
@@ -110,7 +116,7 @@ def choose(
         places = [*find_signals(wanted, names)]
     chosen = [None if place is None else signals[place] for place in places]
     for signal in chosen:
-        if signal and signal.is_text and not partial:
+        if signal and signal.is_text and not signal.numbers and not partial:
             raise FileError(
                 f"signal {signal.name!r} has no numbers ({signal.unreadable.first}); "
                 "see --decimal and --missing"

@@ -36,7 +36,17 @@ _DATES = (
     rf"(?P<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/, ]*{_YEAR}",
     rf"{_MONTH}[-/ ]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
     rf"(?P<y>\d{{4}})[-/ ]{_MONTH}[-/ ](?P<d>\d\d?)",
+    r"(?P<y>(?:19|20)\d\d)[-/:](?P<j>[0-3]\d\d)",
 )
+_WITHOUT_YEAR = (
+    rf"{_MONTH}[-/ ]+(?P<d>\d\d?)",
+    rf"(?P<d>\d\d?)[-/. ]*{_MONTH}",
+    r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)\.?",
+    r"-(?P<m>\d\d?)-(?P<d>\d\d?)",
+    r"-(?P<j>[0-3]\d\d)",
+)
+LEAP_YEAR = 2000
+"""Stands in for the year of dates that have none, since it has every day."""
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? +)??"
 _FRACTION = r"(?:[.,:](?P<f>\d{1,12}))?"
 _HALF = r"(?:\s*(?P<half>[ap])\.? ?m\.?)?"
@@ -51,6 +61,8 @@ _ZONE = (
 _FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
+        # Before the others, which would take the hour for the year.
+        *(rf"{_WEEKDAY}{date},? +(?=\d\d?:\d\d){_CLOCK}{_ZONE}" for date in _WITHOUT_YEAR),
         *(rf"{_WEEKDAY}{date}(?:(?:\s+at\s+|[T_:,\s-]+){_CLOCK}{_ZONE})?" for date in _DATES),
         rf"{_WEEKDAY}{_MONTH} +(?P<d>\d\d?) {_CLOCK}{_ZONE} (?P<y>\d{{4}})",
         rf"(?P<y>\d{{4}})(?P<m>\d\d)(?P<d>\d\d)"
@@ -84,7 +96,7 @@ def time_form(cell: str) -> re.Match[str] | None:
 
 def has_date(cell: str) -> bool:
     form = time_form(cell)
-    return form is not None and not {"y", "c"}.isdisjoint(form.groupdict())
+    return form is not None and not {"a", "d", "j"}.isdisjoint(form.groupdict())
 
 
 def has_clock(cell: str) -> bool:
@@ -93,10 +105,13 @@ def has_clock(cell: str) -> bool:
 
 
 class StampReader:
-    def __init__(self, zone_is_given: bool) -> None:
+    def __init__(self, zone_is_given: bool, year: int = LEAP_YEAR) -> None:
+        self._year = year
         self._zone_is_given = zone_is_given
         self.open_date: re.Match[str] | None = None
         """The first cell whose order of day, month and year is open."""
+        self.yearless: str | None = None
+        """The first date that has no year."""
 
     def read(self, cells: Sequence[str]) -> Stamps:
         rows = len(cells)
@@ -112,12 +127,19 @@ class StampReader:
         return stamps
 
     def _date(self, fields: "_Fields") -> Array | float:
+        if not any(map(fields.text, "adj")):
+            return 0.0
+        yearless = not any(map(fields.text, "yc"))
+        self.yearless = self.yearless or (fields.form[0] if yearless else None)
         if fields.text("a"):
             self.open_date = self.open_date or fields.form
-            return -(fields["a"] * 1e6 + fields["b"] * 1e4 + fields["c"])
-        if not fields.text("y"):
-            return 0.0
+            return -(fields["a"] * 1e6 + fields["b"] * 1e4 + fields["c"] + yearless * LEAP_YEAR)
         year = fields["y"] if len(fields.text("y")) == 4 else full_year(fields["y"])
+        year = np.full_like(year, LEAP_YEAR) if yearless else year
+        if fields.text("j"):
+            return year * 1e4 + _month_and_day(
+                year + yearless * (self._year - LEAP_YEAR), fields["j"]
+            )
         month = fields["m"]
         if name := fields.text("name").lower():
             month += next(n for n, names in enumerate(_MONTHS, 1) if re.match(names, name))
@@ -137,6 +159,15 @@ class StampReader:
 
 def full_year(year: Array) -> Array:
     return np.select([year < 70, year < 100], [year + 2000, year + 1900], year)
+
+
+def _month_and_day(year: Array, day_of_year: Array) -> Array:
+    """As mmdd; 0 where the year has no such day."""
+    years = (year - 1970).astype(np.int64).astype("datetime64[Y]")
+    days = years.astype("datetime64[D]") + (day_of_year - 1).astype("timedelta64[D]")
+    months = days.astype("datetime64[M]")
+    code = (months.astype(np.int64) % 12 + 1) * 100 + (days - months).astype(np.int64) + 1
+    return np.where(days.astype("datetime64[Y]") == years, code, 0.0)
 
 
 class _Fields:
@@ -164,7 +195,7 @@ def _clock(fields: _Fields) -> Array:
         valid &= (hour <= 12) | (half == "p")
         hour = hour % 12 + (12 if half == "p" else 0)
     clock = hour * 3600 + minute * 60 + second + fields["f"] / 10 ** len(fields.text("f"))
-    if fields.text("y") or fields.text("c"):
+    if any(map(fields.text, "adj")):
         valid &= clock <= 86_400
     return np.where(valid, clock + fields["days"] * 86_400, np.nan)
 

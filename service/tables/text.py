@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from service.tables.encoding import LENIENT, detect_encoding, without_fences
-from service.tables.options import FileError
+from service.tables.options import FileError, NoTableError
 
 GZIP_MARK = b"\x1f\x8b"
 _BLOCK = 2**19
@@ -26,7 +26,7 @@ class Text:
         self.encoding = detect_encoding(head, encoding)
         self.start = without_fences(head[:4096].decode(self.encoding, LENIENT).lstrip("\ufeff"))
         if sum(letter < "\t" for letter in self.start.rstrip("\0")) > len(self.start) / 50:
-            raise FileError("expected CSV, TSV, JSON Lines or a workbook, got binary data")
+            raise NoTableError("expected CSV, JSON, Parquet or a workbook, got binary data")
 
     def blocks(self, report: bool = False) -> Iterator[str]:
         """From the start of the file. Each block ends with a line feed, outside quotes."""

@@ -9,11 +9,21 @@ import numpy as np
 
 from service.tables import vocabulary
 from service.tables.cells import Kind
+from service.tables.dates import day_numbers
 from service.tables.header import Header
 from service.tables.names import find_signals, stem
 from service.tables.numbers import Array, NumberColumn, NumberStyle, decimal_mark
 from service.tables.options import FileError, ReadOptions
-from service.tables.stamps import has_clock, has_date
+from service.tables.preamble import stated_period, stated_start
+from service.tables.stamps import StampReader, has_clock, has_date
+from service.tables.time_parts import (
+    Parts,
+    find_parts,
+    joined,
+    parts_in_order,
+    refuse_loose_parts,
+    with_clock_width,
+)
 from service.tables.zones import HOURS_EAST, parse_zone, zone_in
 
 _COMPACT_DATE = re.compile(
@@ -32,6 +42,8 @@ _ZONE_LINE = re.compile(
     r"|^(?!.*\d:\d\d.*(utc|gmt)).*\b(utc|gmt)\b",
     re.IGNORECASE,
 )
+_LONGEST_LEAD = 30_000
+"""A first time beyond this is a spreadsheet's day, a time of day or an epoch, and not elapsed."""
 
 
 @dataclass
@@ -43,6 +55,10 @@ class TimeColumns:
     unit: str | None = None
     zone: tzinfo | None = None
     name: str = ""
+    parts: list[str] | None = None
+    """What each column is, if they are the year, the month and so on."""
+    from_start: bool = False
+    """Whether the rows count from a start in the header: by the column, or by an interval."""
     unknown_zone: str = ""
     """What the header calls the zone, if that was not understood."""
 
@@ -51,6 +67,8 @@ class TimeColumns:
         if len(parts) == 1:
             return parts[0]
         rows = zip(*(map(str.strip, part) for part in parts), strict=True)
+        if self.parts:
+            return [joined(dict(zip(self.parts, row, strict=True))) for row in rows]
         if self.joined_by:
             return [self.joined_by.format(*row) for row in rows]
         # A spreadsheet's date carries a midnight of its own; a date with no clock is no time.
@@ -81,20 +99,46 @@ def find_time(header: Header, options: ReadOptions, signals: set[int]) -> TimeCo
     if options.time_column == "none":
         return None
     if options.time_column:
-        time: TimeColumns | None = _described(header, column_named(header, options.time_column))
+        time: TimeColumns | None = _given(header, column_named(header, options.time_column))
     else:
-        free = [column for column in range(len(header.names)) if column not in signals]
-        time = _from_text(header, free) or _from_parts(header, free) or _from_numbers(header, free)
+        time = _found(header, [c for c in range(len(header.names)) if c not in signals])
     if time:
         time.unit = options.time_unit or time.unit
         if time.numeric and not time.unit:
             _refuse_packed_clock(header, time.columns[0])
+        time.from_start = _counts_from_start(header, time)
         time.zone = parse_zone(options.timezone) if options.timezone else _stated_zone(header, time)
         if not (time.zone or time.numeric):
             lines = [*(header.names[column] for column in time.columns), *header.preamble]
             named = next(filter(None, map(_NAMED_ZONE.search, lines)), None)
             time.unknown_zone = (named[1] or named[2]).strip()[:60] if named else ""
     return time
+
+
+def _given(header: Header, columns: list[int]) -> TimeColumns:
+    dated = header.kinds[columns[0]] is Kind.TIME or _is_compact(header, columns[0])
+    time = _from_parts(header, columns, columns[:1] * dated) if len(columns) > 1 else None
+    if time and len(time.columns) == len(columns):
+        return time
+    if len(columns) > 2 and not dated:
+        return _of_parts(header, parts_in_order(columns))
+    return _described(header, columns)
+
+
+def _found(header: Header, free: list[int]) -> TimeColumns | None:
+    time = _from_text(header, free) or _from_parts(header, free) or _from_numbers(header, free)
+    if time is None or (not vocabulary.is_time_name(time.name) and time.numeric):
+        refuse_loose_parts(header, free)
+    if time is None and stated_start(header.stated) and stated_period(header.stated):
+        return TimeColumns([], numeric=True, unit="s")
+    return time
+
+
+def _counts_from_start(header: Header, time: TimeColumns) -> bool:
+    if not time.numeric or time.unit == "excel" or not stated_start(header.stated):
+        return False
+    firsts = [_numbers(header, column)[:1] for column in time.columns]
+    return all(abs(first) < _LONGEST_LEAD for first in np.concatenate([[], *firsts]))
 
 
 def _described(header: Header, columns: list[int]) -> TimeColumns:
@@ -129,6 +173,8 @@ def _from_text(header: Header, free: list[int]) -> TimeColumns | None:
     columns = full[:1] or dated[:1] + clocks[:1]
     if not columns:
         return None
+    if not dated and (parts := _from_parts(header, free)):
+        return parts
     if not full and not clocks:
         for date in sorted(dated):
             if date + 1 in free and _is_clock_after(header, date):
@@ -145,7 +191,11 @@ def _is_clock_after(header: Header, date: int) -> bool:
     cells = header.sample[date + 1]
     if not _mostly(cells, _ODD_CLOCK.fullmatch):
         return False
-    if _mostly(cells, has_date) and len(set(cells)) <= len(set(header.sample[date])):
+    as_dates = StampReader(zone_is_given=True).read(cells).date
+    may_be_dates = not np.isnan(day_numbers(as_dates, "dmy")).any() and as_dates.all()
+    name = header.names[date + 1]
+    named = vocabulary.is_time_name(name) and "dat" not in stem(name)
+    if may_be_dates and not named and len(set(cells)) <= len(set(header.sample[date])):
         return False  # a second date
     return _mostly(cells, lambda cell: has_clock(f"2000-01-01 {cell}"))
 
@@ -213,22 +263,21 @@ def _refuse_times_per_signal(header: Header, columns: list[int]) -> None:
 
 def _from_parts(header: Header, free: list[int], date: Sequence[int] = ()) -> TimeColumns | None:
     """Year, month, day, hour and so on in columns of their own."""
-    columns = list(date)
-    for names in vocabulary.DATE_PARTS[3 if date else 0 :]:
-        found = [c for c in free if c not in columns and re.fullmatch(names, stem(header.names[c]))]
-        if not found:
-            break
-        columns.append(found[0])
-    day = ["{}"] if date else ["{}", "-{}", "-{}"]
-    if len(columns) < (2 if date else 3):
-        return None
-    return TimeColumns(columns, joined_by="".join([*day, " {}", ":{}", ":{}"][: len(columns)]))
+    parts = find_parts(header, free, *date)
+    return _of_parts(header, parts) if parts else None
+
+
+def _of_parts(header: Header, parts: Parts) -> TimeColumns:
+    parts = with_clock_width(header, parts)
+    return TimeColumns(list(parts.values()), parts=list(parts))
 
 
 def _from_numbers(header: Header, free: list[int]) -> TimeColumns | None:
     named = [column for column in free if vocabulary.is_time_name(header.names[column])]
     numeric = [column for column in free if header.kinds[column] is Kind.NUMBER]
     found = [column for column in numeric if column in named]
+    if stated_start(header.stated):
+        found = found or [column for column in numeric if stem(header.names[column]) == "xvalue"]
     if len(found) > 1 and _are_day_and_fraction(*(_numbers(header, c) for c in found[:2])):
         return TimeColumns(found[:2], numeric=True, unit="excel")
     if found := found or [column for column in numeric if _looks_like_time(header, column)]:
@@ -256,11 +305,12 @@ def _looks_like_time(header: Header, column: int) -> bool:
         return False
     numbers = _numbers(header, column)
     steps = np.diff(numbers)
-    if not steps.any() or not _advances(steps):
+    if not steps.any():
         return False
-    epoch = any(1e9 < numbers[0] / scale < 4e9 for scale in (1, 1e3, 1e6, 1e9))
-    if epoch:
-        return hinted or not name or _even(steps)
+    if any(1e9 < numbers[0] / scale < 4e9 for scale in (1, 1e3, 1e6, 1e9)):
+        return hinted or (_advances(steps) and (not name or _even(steps)))
+    if not _advances(steps):
+        return False
     headless = not any(header.names) and len(numbers) > 2
     # A rounded temperature that creeps up also has even steps, but mostly stands still.
     return (hinted or headless) and _even(steps) and bool(np.mean(steps != 0) > 0.9)

@@ -18,6 +18,7 @@ _TIME_UNITS = {
     "h": "h|hrs?|hours?|std|stunden",
     "d": "d|days?",
 }
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}
 _ANY_TIME_UNIT = "|".join(_TIME_UNITS.values())
 _TIME = re.compile(
     rf"(@|sample|local|utc|event|log|record|source|rel|relative|sim)?(({_TIME_WORDS})(and|[/&-])?)+"
@@ -55,14 +56,7 @@ QUALITY = re.compile(
     r"(?P<word>quality|qualität|qual|validity|valid|integrity|status|flag|qc|q)(code|flag)?"
 )
 MILLISECONDS = re.compile(r"millitm|ms|msecs?|milliseconds?")
-DATE_PARTS = (
-    "year|yyyy|yr|jahr",
-    "month|mo|mm|monat",
-    "day|dd|tag",
-    "hour|hr|hh|stunde",
-    "minute|min|mm",
-    "second|sec|ss|sekunde",
-)
+REMARK = re.compile(r"(comment|remark|note|annotation|kommentar|bemerkung)(s|en)?|xvalue")
 
 
 def is_time_name(name: str) -> bool:

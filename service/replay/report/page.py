@@ -14,10 +14,10 @@ import orjson
 
 from schemas.alarm import Alarm
 from schemas.base import CALENDAR_FROM
+from service.replay.report.curves import Curves
+from service.replay.run import Replay
 from service.tables.names import unit_in
 from service.tables.numbers import Array
-from service.replay.run import Replay
-from service.replay.report.curves import Curves
 from service.tables.table import Table
 from service.wording import duration_text, moment_text
 

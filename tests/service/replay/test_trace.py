@@ -3,9 +3,9 @@ import io
 import numpy as np
 from numpy.testing import assert_array_equal
 
+from service.monitor import Result
 from service.replay.report import Curves
 from service.replay.trace import SettledTrace, TraceFile
-from service.monitor import Result
 
 
 def test_rows_from_before_arming_get_the_later_columns():
