@@ -19,6 +19,8 @@ _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _LINES_IN_A_CELL = 30
 _TRIAL_LETTERS = 3000
+_WIDE, _LETTERS_A_COLUMN = 100, 5000
+"""Each column of a block has a fixed cost, so the blocks of a wide file are longer."""
 
 
 class Delimited:
@@ -37,7 +39,9 @@ class Delimited:
 
     def chunks(self, first_line: int, width: int) -> Iterator[Chunk]:
         line = 1
-        for block in self._text.blocks(report=True):
+        for block in self._text.blocks(
+            report=True, letters=_LETTERS_A_COLUMN * width * (width > _WIDE)
+        ):
             skipped = min(max(first_line - line, 0), block.count("\n"))
             block = block.split("\n", skipped)[-1]
             line += skipped

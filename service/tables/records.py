@@ -72,9 +72,21 @@ def _document(text: Text) -> Records | None:
             return None
     document = _parse("".join(blocks))
     if document is None:
+        _refuse_broken_document("".join(blocks))
         return None
     records = series_records(document) or _samples(document)
     return lambda report: enumerate(records, 1)
+
+
+def _refuse_broken_document(text: str) -> None:
+    """Unless a later line stands alone, as in JSON Lines whose first line is cut."""
+    if not re.search(r"(?m)^\{.*\},?\s*$", text):
+        try:
+            json.loads(text)
+        except json.JSONDecodeError as error:
+            raise FileError(f"line {error.lineno} is not valid JSON: {error.msg}") from None
+        except (ValueError, RecursionError):
+            raise FileError("the JSON is nested too deeply, or has too long a number") from None
 
 
 def _parse(text: str) -> Any:

@@ -174,6 +174,8 @@ def _distinct_names(found: list[_Series]) -> list[str]:
         keys = [[key for key in parts if not key.isdecimal()] for parts in keys]
         pairs = zip(names, keys, nearest, strict=True)
         return [".".join([*own, *key]) or name for own, key, name in pairs]
+    if any(parts and parts[0].isdecimal() for parts in keys):
+        keys = [[name or "series", *parts] for name, parts in zip(nearest, keys, strict=True)]
     return [".".join(parts) or "value" for parts in keys]
 
 

@@ -28,12 +28,12 @@ class Text:
         if sum(letter < "\t" for letter in self.start.rstrip("\0")) > len(self.start) / 50:
             raise NoTableError("expected CSV, JSON, Parquet or a workbook, got binary data")
 
-    def blocks(self, report: bool = False) -> Iterator[str]:
+    def blocks(self, report: bool = False, letters: int = 0) -> Iterator[str]:
         """From the start of the file. Each block ends with a line feed, outside quotes."""
         stream = io.TextIOWrapper(self._bytes(), self.encoding, LENIENT)
         reported = 0
         try:
-            while block := stream.read(_BLOCK):
+            while block := stream.read(max(_BLOCK, letters)):
                 block += _rest_of_line(stream)
                 quotes = block.count('"')
                 for _ in range(_LINES_IN_A_CELL):

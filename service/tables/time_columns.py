@@ -177,8 +177,9 @@ def _from_text(header: Header, free: list[int]) -> TimeColumns | None:
         return parts
     if not full and not clocks:
         for date in sorted(dated):
-            if date + 1 in free and _is_clock_after(header, date):
-                return _with_trimmings(header, free, _described(header, [date, date + 1]))
+            for clock in (date + 1, date - 1):
+                if clock in free and _is_clock_beside(header, date, clock):
+                    return _with_trimmings(header, free, _described(header, [date, clock]))
         return _from_parts(header, free, columns) or _date_alone(header, free, columns)
     _refuse_spans(header, columns[-1])
     if not dated and not vocabulary.is_time_name(header.names[columns[0]]):
@@ -186,14 +187,14 @@ def _from_text(header: Header, free: list[int]) -> TimeColumns | None:
     return _with_trimmings(header, free, _described(header, columns))
 
 
-def _is_clock_after(header: Header, date: int) -> bool:
-    """Whether the next column has clocks that show as such only beside a date: 10.30.00, 10h30."""
-    cells = header.sample[date + 1]
+def _is_clock_beside(header: Header, date: int, clock: int) -> bool:
+    """Whether a column has clocks that show as such only beside a date: 10.30.00, 10h30."""
+    cells = header.sample[clock]
     if not _mostly(cells, _ODD_CLOCK.fullmatch):
         return False
     as_dates = StampReader(zone_is_given=True).read(cells).date
     may_be_dates = not np.isnan(day_numbers(as_dates, "dmy")).any() and as_dates.all()
-    name = header.names[date + 1]
+    name = header.names[clock]
     named = vocabulary.is_time_name(name) and "dat" not in stem(name)
     if may_be_dates and not named and len(set(cells)) <= len(set(header.sample[date])):
         return False  # a second date
