@@ -17,6 +17,17 @@ def duration_text(seconds: float) -> str:
     return f"{seconds:.3g} s"
 
 
+def span_text(start: float, end: float) -> str:
+    if start > end:
+        return "-"
+    return f"{moment_text(start)} to {moment_text(end)}" + " UTC" * (abs(end) >= CALENDAR_FROM)
+
+
+def amount_text(value: float, unit: str | None = None) -> str:
+    """To two digits."""
+    return f"{float(f'{value:.2g}'):.10g} {unit or ''}".strip()
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

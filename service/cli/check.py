@@ -11,7 +11,9 @@ _PANEL = "Comparing parity relations"
 
 
 def check(
-    channel: Annotated[Path, typer.Argument(metavar="CHANNEL", help="A channel file.")],
+    channel: Annotated[
+        Path, typer.Argument(metavar="CHANNEL", help="A channel file, or a folder of them.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
     order: Annotated[
         list[int] | None,
@@ -24,10 +26,14 @@ def check(
 ) -> None:
     """Say what a channel can and cannot detect, and how well."""
     from service.check import check_channel, report_text
-    from service.files import read_channel
+    from service.files import read_channel, read_channels
 
     with plain_errors():
-        checked = read_channel(channel)
+        channels = read_channels(channel) if channel.is_dir() else [read_channel(channel)]
         sets = [[name.strip() for name in names.split(",")] for names in sensors or []]
-        report = check_channel(checked, order or [], sets)
-        print(report.model_dump_json(indent=2) if as_json else report_text(report, checked))
+        reports = ((check_channel(one, order or [], sets), one) for one in channels)
+        if not as_json:
+            print("\n\n".join(report_text(*pair) for pair in reports))
+            return
+        texts = ",\n".join(report.model_dump_json(indent=2) for report, _ in reports)
+        print(f"[{texts}]" if channel.is_dir() else texts)

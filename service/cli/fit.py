@@ -1,29 +1,40 @@
-"""`faultwatch fit`: a channel from a plant's healthy history."""
+"""`faultwatch fit`: a channel, or a whole plant's channels, from healthy history."""
 
+import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from service.cli.options import load_table, plain_errors, reads_files, say
+from service.cli.options import DATA_HELP, load_table, plain_errors, progress_bar, reads_files, say
 
 if TYPE_CHECKING:
-    from detectors.kernel import Array
-    from schemas.channel import Channel
-    from service.fitting import Fit
+    from schemas.fit import FitOptions
     from service.tables import ReadOptions, Table
+
+_MANY_VALUES = 2_000_000
+"""With fewer, starting other processes takes longer than they save."""
 
 
 @reads_files
 def fit(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="Healthy history: CSV, TSV, JSON Lines or xlsx.")
-    ],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help=f"Healthy history. {DATA_HELP}")],
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="CHANNEL.yaml", help="The file to write.")
+        str,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="CHANNEL.yaml|FOLDER/",
+            help="One channel of all signals, or a folder with a channel for each unit.",
+        ),
     ],
     channel_id: Annotated[
-        str | None, typer.Option("--id", metavar="ID", help="Left out: the written file's name.")
+        str | None,
+        typer.Option(
+            "--id",
+            metavar="ID",
+            help="Left out: the file's name. With a folder, it begins each id.",
+        ),
     ] = None,
     inputs: Annotated[
         list[str] | None,
@@ -59,81 +70,71 @@ def fit(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Learn a channel from healthy data, and say what was done with each column."""
+    """Learn channels from healthy data, and say what was done with each column."""
     from schemas.fit import FitOptions
-    from service.files import write_channel
 
+    target = Path(output)
+    whole_plant = str(output).endswith(("/", os.sep)) or target.is_dir()
     with plain_errors():
-        _check_output(output, [data, *([validate] if validate else [])])
+        _check_output(target, [data, *([validate] if validate else [])], whole_plant)
         table = load_table(data, reading)
-        options = FitOptions.model_validate(
-            {
-                "id": output.stem if channel_id is None else channel_id,
-                "inputs": _named(inputs, table, "--inputs"),
-                "ignore": _named(ignore, table, "--ignore", text_too=True),
-                "angles": _named(angles, table, "--angles"),
-                "counters": _named(counters, table, "--counters"),
-                "on_change": _named(on_change, table, "--on-change"),
-                "period": period,
-                "false_alarm_rate": false_alarm_rate,
-                "false_alarm_interval": false_alarm_interval,
-            }
-        )
+        from service.plant.unit import NAME_LISTS, named_signals
+
+        lists = zip(NAME_LISTS, (inputs, ignore, angles, counters, on_change), strict=True)
+        asked: dict[str, object] = {
+            "period": table.period if period is None and not table.has_time else period,
+            "false_alarm_rate": false_alarm_rate,
+            "false_alarm_interval": false_alarm_interval,
+        }
+        asked |= {option: named_signals(given or [], table, option) for option, given in lists}
+        if channel_id is not None or not whole_plant:
+            asked["id"] = target.stem if channel_id is None else channel_id
+        options = FitOptions.model_validate(asked)
         names = [name for name in table.signals if name not in options.ignore]
-        second = _rows(load_table(validate, reading, names), names) if validate and names else None
-        from service.fitting import fit_channel
-
-        kept = options.model_copy(update={"ignore": []})
-        result = fit_channel(*_rows(table, names), names, kept, second)
-        write_channel(_with_units(result.channel, table.units), output)
-        if not table.has_time and period is None:
+        second = None
+        if validate and names:
+            second = load_table(validate, reading, names, partial=whole_plant)
+        if not table.has_time and options.period is None:
             say("Note: no time column, so the rows are taken as 1 s apart; see --period")
-        _tell(result, options.ignore, output)
+        write = _write_plant if whole_plant else _write_channel
+        for warning in write(table, options, second, target):
+            say(f"Warning: {warning}")
 
 
-def _check_output(output: Path, sources: list[Path]) -> None:
+def _check_output(output: Path, sources: list[Path], whole_plant: bool) -> None:
+    from service.files.folders import replaceable_files
+
     if output.resolve() in [source.resolve() for source in sources]:
         raise ValueError(f"{output}: expected a file of its own, but this one holds the data")
-    if output.is_dir() or not output.parent.is_dir():
+    if whole_plant:
+        replaceable_files(output)
+    elif not output.parent.is_dir():
         raise ValueError(f"{output}: expected a file in a folder that exists")
 
 
-def _named(lists: list[str] | None, table: "Table", flag: str, text_too: bool = False) -> list[str]:
-    """The signals in comma-separated lists. A name may itself hold a comma."""
-    from service.tables import find_signals
+def _write_channel(
+    table: "Table", options: "FitOptions", second: "Table | None", file: Path
+) -> list[str]:
+    from service.files import write_channel
+    from service.plant import fit_table, unit_text
 
-    found = []
-    for text in lists or []:
-        parts = [text] if text in table.signals else [part.strip() for part in text.split(",")]
-        for name in filter(None, parts):
-            try:
-                found += [table.signals[j] for j in find_signals([name], table.signals)]
-            except ValueError as error:
-                left_out = any(repr(name) in note and "left out" in note for note in table.notes)
-                if not (text_too and left_out):
-                    raise ValueError(f"{flag}: {error}") from None
-    return found
+    result = fit_table(table, options, second)
+    write_channel(result.channel, file)
+    typer.echo(f"{unit_text(result)}\nWrote channel {result.channel.id!r} to {file}")
+    return result.warnings
 
 
-def _rows(table: "Table", names: list[str]) -> "tuple[Array | None, Array]":
-    t, values = table.read()
-    return t if table.has_time else None, values[:, [table.signals.index(n) for n in names]]
+def _write_plant(
+    table: "Table", options: "FitOptions", second: "Table | None", folder: Path
+) -> list[str]:
+    from service.files.folders import write_channels
+    from service.plant import fit_plant, plant_text, plant_warnings
+    from service.processes import map_in_processes
+    from service.wording import counted
 
-
-def _with_units(channel: "Channel", units: dict[str, str]) -> "Channel":
-    stated = {
-        name: channel.signal(name).model_copy(update={"unit": unit[:50]})
-        for name, unit in units.items()
-        if name in channel.columns
-    }
-    return channel.model_copy(update={"signals": channel.signals | stated})
-
-
-def _tell(result: "Fit", ignored: list[str], output: Path) -> None:
-    from service.fitting.notes import summary
-
-    lines = [*result.notes, *(f"{name}: ignored" for name in ignored), ""]
-    lines += summary(result.channel, result.rows, result.share_in_alarm)
-    typer.echo("\n".join([*lines, f"Wrote channel {result.channel.id!r} to {output}"]))
-    for warning in result.warnings:
-        say(f"Warning: {warning}")
+    mapper: Any = map_in_processes if table.rows * len(table.signals) > _MANY_VALUES else map
+    with progress_bar("Learning", len(table.signals)) as advance:
+        plant = fit_plant(table, options, second, mapper=mapper, advance=advance)
+    write_channels(plant.channels, folder)
+    typer.echo(f"{plant_text(plant)}\nWrote {counted(len(plant.units), 'channel')} to {folder}")
+    return plant_warnings(plant)

@@ -121,7 +121,13 @@ def progress_bar(label: str, total: float, *, show: bool = True) -> Iterator[Cal
         yield lambda amount: bar.advance(task, amount)
 
 
-def load_table(path: Path, reading: "ReadOptions", columns: Sequence[str] | None = None) -> "Table":
+def load_table(
+    path: Path,
+    reading: "ReadOptions",
+    columns: Sequence[str] | None = None,
+    *,
+    partial: bool = False,
+) -> "Table":
     """Read a data file (`-` is standard input) and tell the user what the reader noticed."""
     from service.tables import read_table
 
@@ -129,7 +135,7 @@ def load_table(path: Path, reading: "ReadOptions", columns: Sequence[str] | None
     size = sum(file.stat().st_size for file in files if file.is_file())
     with progress_bar(f"Reading {path.name}", size, show=size > _LONG_FILE) as advance:
         source = sys.stdin.buffer if str(path) == "-" else path
-        table = read_table(source, reading, columns, progress=advance)
+        table = read_table(source, reading, columns, partial=partial, progress=advance)
     for note in table.notes:
         say(f"Note: {note}")
     return table

@@ -17,7 +17,7 @@ from schemas.channel import Channel
 from service.tables.encoding import LENIENT, WESTERN, detect_encoding, looks_garbled, without_fences
 from service.tables.options import FileError
 
-_SUFFIXES = (".yaml", ".yml", ".json")
+SUFFIXES = (".yaml", ".yml", ".json")
 _TAG = "tag:yaml.org,2002:"
 _TEXT_FIELDS = {"id", "outputs", "inputs", "states", "target", "signal", "signals"}
 _TEXT_FIELDS |= {"unit", "description", "guidance"}
@@ -39,9 +39,9 @@ def read_channels(path: Path | str) -> list[Channel]:
     files = [path]
     if path.is_dir():
         visible = (file for file in path.iterdir() if not file.name.startswith("."))
-        files = sorted(file for file in visible if file.suffix.lower() in _SUFFIXES)
+        files = sorted(file for file in visible if file.suffix.lower() in SUFFIXES)
         if not files:
-            raise FileError(f"{path}: expected channel files ({', '.join(_SUFFIXES)}), found none")
+            raise FileError(f"{path}: expected channel files ({', '.join(SUFFIXES)}), found none")
     found: dict[str, tuple[Path, Channel]] = {}
     for file in files:
         for channel in _read_file(file):

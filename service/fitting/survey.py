@@ -17,7 +17,7 @@ from service.fitting.angles import angle_groups, looks_like_an_angle
 from service.fitting.grid import looks_sent_on_change
 
 FEWEST_VALUES = 20
-_COMMAND = re.compile(r"(?<![a-z])(cmd|command|set.?point|sp|pwm)(?![a-z])", re.IGNORECASE)
+COMMAND = re.compile(r"(?<![a-z])(cmd|command|set.?point|sp|pwm)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Survey:
     @property
     def commands(self) -> list[str]:
         """By their names. Others are found from their values."""
-        return [name for name in self.names if _COMMAND.search(name)]
+        return [name for name in self.names if COMMAND.search(name)]
 
     @property
     def rows(self) -> int:

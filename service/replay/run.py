@@ -4,14 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from detectors.kernel import Array
 from schemas.alarm import Alarm
 from schemas.channel import Channel
 from schemas.command import Flush
 from schemas.event import Event
+from schemas.instrument import Instrument
+from service.instruments import ErrorHistory, instruments_of
 from service.monitor import Monitor, Result
 from service.replay.trace import SettledTrace, TraceReader
 from service.tables.table import Table
-from service.wording import counted, duration_text, moment_text
+from service.wording import counted, duration_text, span_text
 
 _BLOCK_ROWS = 8192
 _ALARMS_KEPT = 1000
@@ -25,34 +28,48 @@ class Replay:
         """The first thousand, each as it last stood."""
         self.raised = 0
         self._slots_in_alarm = 0
-        self._start, self._end = np.inf, -np.inf
+        self.start, self.end = np.inf, -np.inf
+        self._errors = ErrorHistory(channel)
 
     def run(
         self, table: Table, readers: Sequence[TraceReader], advance: Callable[[int], None]
     ) -> Iterator[Event]:
         trace = SettledTrace(readers)
         for t, values in table.blocks(self.monitor.channel.period):
-            for start in range(0, len(t), _BLOCK_ROWS):
-                rows = slice(start, start + _BLOCK_ROWS)
-                result = self.monitor.process(t[rows], values[rows])
-                trace.add(result, settled=not self.monitor.summary()["learning"])
-                yield from self._note(result)
-                advance(len(t[rows]))
+            yield from self.take(t, values, trace)
+            advance(len(t))
+        yield from self.finish(trace)
+
+    def take(self, t: Array, values: Array, trace: SettledTrace) -> Iterator[Event]:
+        for start in range(0, len(t), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            result = self.monitor.process(t[rows], values[rows])
+            trace.add(result, settled=not self.monitor.summary()["learning"])
+            yield from self._note(result)
+
+    def finish(self, trace: SettledTrace) -> list[Event]:
         result = self.monitor.apply(Flush())
         trace.add(result, settled=True)
-        yield from self._note(result)
+        return self._note(result)
+
+    def instruments(self) -> list[Instrument]:
+        alarms = self.alarms | {alarm.id: alarm for alarm in self.monitor.alarms()}
+        return instruments_of(self.monitor.channel, self._errors, alarms.values())
+
+    def counts(self, table: Table) -> dict[str, int]:
+        counts = {name.replace("_", " "): n for name, n in self.monitor.state().counts.items()}
+        counts["unreadable cells"] = table.unreadable_cells
+        counts["unreadable rows"] = table.unreadable_rows + counts.pop("unreadable", 0)
+        return counts
 
     def summary(self, table: Table) -> dict[str, str]:
         """What an engineer wants to know at the end, by heading."""
         state, period = self.monitor.state(), self.monitor.channel.period
-        span = f"{moment_text(self._start)} to {moment_text(self._end)}" if state.processed else "-"
         slots = f"{counted(state.processed, 'time slot')} of {duration_text(period)}"
-        counts = {name.replace("_", " "): count for name, count in state.counts.items()}
-        counts["unreadable cells"] = table.unreadable_cells
-        counts["unreadable rows"] = table.unreadable_rows + counts.pop("unreadable", 0)
+        counts = self.counts(table)
         shown = [n for n in counts if counts[n] or n in _ALWAYS_SHOWN or "unreadable" in n]
         return {
-            "Time": span + (" UTC" if ":" in span else ""),
+            "Time": span_text(self.start, self.end),
             "Data": f"{counted(table.rows, 'row')}, {slots}",
             "Counts": ", ".join(f"{name} {counts[name]:,}" for name in shown),
             "Alarms": self._alarms_text(state.processed),
@@ -82,7 +99,8 @@ class Replay:
 
     def _note(self, result: Result) -> list[Event]:
         t, alarm = (result.trace[:, result.columns.index(name)] for name in ("t", "alarm"))
-        self._start, self._end = t.min(initial=self._start), t.max(initial=self._end)
+        self.start, self.end = t.min(initial=self.start), t.max(initial=self.end)
+        self._errors.add(result.columns, result.trace)
         self._slots_in_alarm += int(np.sum(alarm == 1))
         for event in result.events:
             if event.alarm and event.type == "alarm.raised":

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from service.tables.grid import CHUNK_CELLS
 from service.tables.names import find_signals, match_signals
 from service.tables.numbers import BLANK, Array
 
@@ -61,3 +62,17 @@ class _Selection(Table):
             chosen = np.take(values, self._places, axis=1)
             chosen[:, self._places < 0] = BLANK
             yield t, chosen
+
+
+class ArrayTable(Table):
+    """Rows that are in memory already. Without times, `t` is None."""
+
+    def __init__(self, t: Array | None, values: Array, signals: Sequence[str]) -> None:
+        self._t, self._values, self.signals = t, values, list(signals)
+        self.has_time, self.rows, self.units, self.notes = t is not None, len(values), {}, []
+
+    def blocks(self, period: float = 1.0) -> Iterator[tuple[Array, Array]]:
+        t = np.arange(self.rows, dtype=float) * period if self._t is None else self._t
+        step = CHUNK_CELLS // len(self.signals) + 1
+        for start in range(0, self.rows, step):
+            yield t[start : start + step], self._values[start : start + step]

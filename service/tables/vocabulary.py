@@ -30,7 +30,8 @@ _PERHAPS_TIME = re.compile(
 _UNIT = re.compile(
     rf"""[\[(].*[\])] | .*[°%³²µΩ^].* | \w{{1,4}}/\w{{1,4}} | - | units?:? | ts | rn | utc
     | .*(yy|hh:).* | [kmμunchdMG]?(m|g|l|v|a|w|wh|va|var|pa|bar[ag]?|hz|n|nm|j|ohm|s|mol|m3)
-    | deg\ ?[cftn]? | \#?yr | mo | dy | mn | nmi | ft | [ckft] | psi[ag]? | rpm | pp[mb] | rad | gpm | ntu | pct | percent
+    | deg\ ?[cftn]? | \#?yr | mo | dy | mn | nmi | ft
+    | [ckft] | psi[ag]? | rpm | pp[mb] | rad | gpm | ntu | pct | percent
     | {_ANY_TIME_UNIT}""",
     re.IGNORECASE | re.VERBOSE,
 )

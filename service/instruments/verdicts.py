@@ -1,0 +1,201 @@
+"""From a channel's alarms and errors to a verdict on each sensor."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from schemas.alarm import Alarm
+from schemas.channel import Channel
+from schemas.instrument import Instrument, Verdict
+from service.instruments.errors import ErrorHistory, Errors
+from service.instruments.trend import Estimate, estimate
+from service.instruments.vouching import vouching_of
+from service.wording import amount_text, counted, moment_text
+
+SIGNIFICANT = 4.0
+"""Standard deviations of an error that is reported although it has raised no alarm."""
+NOTICEABLE = 0.1
+"""Of the tolerance. A smaller drift is not worth a visit yet."""
+TWINS = 0.9
+"""The correlation of two sensors' errors beyond which either may be the one that drifts."""
+_DAY = 86_400
+_FAILURES = ("stuck", "out_of_range", "silent")
+_URGENCY: dict[Verdict, int] = {"failed": 0, "faulty": 1, "drifting": 2, "suspect": 2}
+_URGENCY |= {"recovered": 3, "no_data": 4, "unvouched": 5, "sound": 6}
+
+
+def instruments_of(
+    channel: Channel, history: ErrorHistory, alarms: Iterable[Alarm]
+) -> list[Instrument]:
+    """`alarms` are the standing ones, and as many of the past as are known."""
+    return _Inspection(channel, history, list(alarms)).instruments()
+
+
+def by_need(instruments: Iterable[Instrument]) -> list[Instrument]:
+    """By verdict, then by the error in tolerances."""
+
+    def need(row: Instrument) -> tuple[int, float, float, str, str]:
+        size = abs(row.error or 0) / (row.tolerance or row.error_std or np.inf)
+        recurring = row.alarms if row.verdict in ("recovered", "failed") else 0
+        return _URGENCY[row.verdict], -recurring, -size, row.channel, row.signal
+
+    return sorted(instruments, key=need)
+
+
+class _Inspection:
+    def __init__(self, channel: Channel, history: ErrorHistory, alarms: list[Alarm]) -> None:
+        self._channel, self._history, self._alarms = channel, history, alarms
+        self._vouching = vouching_of(channel)
+        self._rivals: dict[str, list[str]] = {}
+        self._errors = {name: self._since_repair(name) for name in channel.outputs}
+        self._estimates = {name: self._estimate(name) for name in channel.outputs}
+        self._isolate()
+
+    def instruments(self) -> list[Instrument]:
+        return [
+            self._row(name)
+            for name, vouching in self._vouching.items()
+            if vouching.is_sensor or self._channel.signal(name).counter or self._naming(name)
+        ]
+
+    def _naming(self, name: str) -> list[Alarm]:
+        return [alarm for alarm in self._alarms if alarm.target == name]
+
+    def _standing(self, name: str) -> Alarm | None:
+        active = [alarm for alarm in self._naming(name) if alarm.active and alarm.kind != "spike"]
+        return min(active, key=lambda alarm: alarm.kind not in _FAILURES, default=None)
+
+    def _since_repair(self, name: str) -> Errors:
+        errors = self._history.of(name)
+        repairs = [a.cleared_at for a in self._naming(name) if a.cleared_at and a.kind != "spike"]
+        # A total's error is in its increments, which the trace does not have.
+        start = np.inf if self._channel.signal(name).counter else max(repairs, default=-np.inf)
+        return errors._replace(error=np.where(errors.t > start, errors.error, np.nan))
+
+    def _estimate(self, name: str) -> Estimate | None:
+        vouching, alarm = self._vouching[name], self._standing(name)
+        if not vouching.by:
+            return None
+        since = alarm.onset if alarm and alarm.kind != "sensor_drift" else None
+        return estimate(self._errors[name], vouching.usual_error, since)
+
+    def _clarity(self, name: str) -> float:
+        found = self._estimates[name]
+        return abs(found.error) / found.std if found and found.std else 0.0
+
+    def _isolate(self) -> None:
+        """An error that is not corrected also shows in the sensors that lean on it. It is clearest
+        in its own, and leaks into the others in the same proportion as its noise does."""
+        rest = [name for name in self._channel.outputs if not self._standing(name)]
+        while rest and self._clarity(name := max(rest, key=self._clarity)) > SIGNIFICANT:
+            rest.remove(name)
+            own = self._errors[name].error
+            for other in rest:
+                theirs = self._errors[other]
+                changes = np.diff([own, theirs.error])
+                changes = changes[:, ~np.isnan(changes).any(axis=0)]
+                if changes.shape[1] < 3 or not changes.any(axis=1).all():
+                    continue
+                (ours, both), (_, other_squares) = changes @ changes.T
+                if both**2 > TWINS**2 * ours * other_squares:
+                    self._rivals.setdefault(name, []).append(other)
+                leak = both / ours * np.nan_to_num(own)
+                self._errors[other] = theirs._replace(error=theirs.error - leak)
+                self._estimates[other] = self._estimate(other)
+
+    def _row(self, name: str) -> Instrument:
+        vouching, found, alarm = self._vouching[name], self._estimates[name], self._standing(name)
+        facts: dict[str, Any] = {
+            "channel": self._channel.id,
+            "signal": name,
+            "unit": self._channel.signal(name).unit,
+            "tolerance": vouching.tolerance,
+            "vouched_by": list(vouching.by),
+            "alarms": len(self._naming(name)),
+        }
+        if found and not (alarm and alarm.kind in _FAILURES):
+            facts |= {"error": found.error, "error_std": found.std}
+        if alarm:
+            return Instrument(**facts | self._alarmed(name, alarm))
+        return Instrument(**facts | (self._deviating(name) or self._quiet(name)))
+
+    def _alarmed(self, name: str, alarm: Alarm) -> dict[str, Any]:
+        since = alarm.raised_at if alarm.onset is None else alarm.onset
+        facts: dict[str, Any] = {"since": since, "kind": alarm.kind, "message": alarm.message}
+        if alarm.kind in _FAILURES:
+            return facts | {"verdict": "failed"}
+        found, size, std = self._estimates[name], alarm.size.get(name), alarm.size_std.get(name, 0)
+        if size is not None and alarm.kind == "sensor_drift" and not (found and found.rate):
+            elapsed = max(self._history.end - since, 0)
+            learned = found.std if found else std * elapsed
+            found = Estimate(found.error if found else size * elapsed, learned, size, since)
+        elif size is not None and not (found and found.rate):
+            found = Estimate(size, max(std, found.std if found else 0))
+        if found:
+            facts |= {"error": found.error, "error_std": found.std} | self._trend(name, found)
+        rivals = any(other.target not in (None, name) for other in alarm.alternatives)
+        may_be_true = not self._vouching[name].level and bool(alarm.alternatives)
+        named = alarm.kind.startswith("sensor_") and not rivals and not may_be_true
+        return facts | {"verdict": "faulty" if named else "suspect"}
+
+    def _deviating(self, name: str) -> dict[str, Any] | None:
+        """An error that is beyond doubt, but has raised no alarm."""
+        found, vouching = self._estimates[name], self._vouching[name]
+        if not (found and vouching.level and vouching.tolerance):
+            return None
+        least = vouching.tolerance * (NOTICEABLE if found.rate else 1)
+        if abs(found.error) < max(SIGNIFICANT * found.std, least):
+            return None
+        unit, trend = self._channel.signal(name).unit, self._trend(name, found)
+        way = "high" if found.error > 0 else "low"
+        message = f"{name} reads about {amount_text(abs(found.error), unit)} too {way}"
+        if trend:
+            passes = trend["passes_tolerance"]
+            message += (
+                f" and drifts by {amount_text(trend['trend'], unit)} a day; it "
+                f"{'will pass' if passes > self._history.end else 'passed'} its tolerance around "
+                f"{moment_text(passes // 60 * 60)}"
+            )
+        if rivals := self._rivals.get(name):
+            message += f"; it could also be {' or '.join(rivals)}"
+        verdict, kind = ("drifting", "sensor_drift") if trend else ("suspect", "sensor_bias")
+        return trend | {"verdict": verdict, "kind": kind, "since": found.onset, "message": message}
+
+    def _trend(self, name: str, found: Estimate) -> dict[str, Any]:
+        tolerance = self._vouching[name].tolerance
+        if not found.rate:
+            return {}
+        to_go = tolerance and (np.copysign(tolerance, found.rate) - found.error) / found.rate
+        passes = None if to_go is None else self._history.end + float(to_go)
+        return {"trend": found.rate * _DAY, "passes_tolerance": passes}
+
+    def _quiet(self, name: str) -> dict[str, Any]:
+        vouching, past = self._vouching[name], self._naming(name)
+        if self._history.last_reading[name] == -np.inf:
+            return {"verdict": "no_data", "message": f"no reading of {name} has come"}
+        if alarm := next((a for a in self._alarms if a.active and _involves(a, name)), None):
+            facts = {"since": alarm.raised_at, "kind": alarm.kind, "message": alarm.message}
+            return facts | {"verdict": "suspect"}
+        if past := [alarm for alarm in past if alarm.kind != "spike"]:
+            last = max(past, key=lambda alarm: alarm.raised_at)
+            message = f"{counted(len(past), 'alarm')}, now over; the last: {last.message}"
+            facts = {"since": last.cleared_at, "kind": last.kind, "message": message}
+            return facts | {"verdict": "recovered"}
+        if vouching.level:
+            return {"verdict": "sound", "message": f"agrees with {_witnesses(vouching.by)}"}
+        if vouching.by:
+            message = f"{_witnesses(vouching.by)} would show a step of it, but no drift"
+            return {"verdict": "unvouched", "message": message}
+        return {"verdict": "unvouched", "message": "nothing vouches for its level"}
+
+
+def _involves(alarm: Alarm, name: str) -> bool:
+    """Whether an alarm that does not name this sensor may yet be its doing."""
+    if alarm.target:
+        return any(other.target == name for other in alarm.alternatives)
+    return name in alarm.signals
+
+
+def _witnesses(names: Sequence[str]) -> str:
+    return ", ".join(names) or "the model"
