@@ -19,8 +19,9 @@ from service.instruments import NEED_A_VISIT, by_need
 from service.plant import fit_plant
 from service.plant.dependence import find_links
 from service.plant.grouping import find_units
-from service.replay.plant import PlantReplay, signals_of
+from service.replay.plant import PlantReplay
 from service.tables.output import header_line, number_lines
+from service.tables.sharing import signals_of
 from service.tables.table import ArrayTable
 
 SEEDS = range(100, 105)

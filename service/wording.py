@@ -20,7 +20,7 @@ def duration_text(seconds: float) -> str:
 def span_text(start: float, end: float) -> str:
     if start > end:
         return "-"
-    return f"{moment_text(start)} to {moment_text(end)}" + " UTC" * (abs(end) >= CALENDAR_FROM)
+    return f"{moment_text(start)} to {moment_text(end)}" + " UTC" * bool(abs(end) >= CALENDAR_FROM)
 
 
 def amount_text(value: float, unit: str | None = None) -> str:

@@ -3,10 +3,12 @@
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import quote
 
 import typer
 
 from service.cli.options import (
+    DATA_HELP,
     discard_output,
     load_table,
     plain_errors,
@@ -18,45 +20,71 @@ from service.cli.options import (
 
 if TYPE_CHECKING:
     from schemas.event import Event
-    from service.replay.run import Replay
-    from service.tables import ReadOptions, Table
+    from schemas.instrument import Instrument
+    from service.replay.plant import PlantReplay
+    from service.replay.report import Curves
+    from service.tables import ReadOptions
 
 _MANY_CELLS = 500_000
+_SENSORS_SHOWN = 10
 
 
 @reads_files
 def replay(
-    channel: Annotated[Path, typer.Argument(metavar="CHANNEL", help="A channel, YAML or JSON.")],
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="CSV, TSV, JSON Lines or xlsx; - for a pipe.")
+    channel: Annotated[
+        Path, typer.Argument(metavar="CHANNEL", help="A channel file, or a folder of them.")
     ],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help=DATA_HELP)],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON event a line.")] = False,
     trace: Annotated[
-        Path | None, typer.Option(metavar="OUT.csv", help="Write a row for each time slot.")
+        Path | None,
+        typer.Option(
+            metavar="OUT.csv",
+            help="Write a row for each time slot. For a folder of channels, a folder.",
+        ),
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Write a page with charts and alarms.")
+    ] = None,
+    instruments: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OUT.csv", help="Write a row a sensor, most in need of a visit first."
+        ),
     ] = None,
     *,
     reading: "ReadOptions",
 ) -> None:
     """Monitor a file as the service would. Exits 0 whether or not there are faults."""
-    from service.files import read_channel
+    from service.files import read_channel, read_channels
+    from service.tables.sharing import signals_of
 
     with plain_errors():
-        _check_outputs([channel, data], [path for path in (trace, report) if path])
-        declared = read_channel(channel)
-        table = load_table(data, reading, declared.columns)
+        folder = channel.is_dir()
+        outputs = [report, instruments, None if folder else trace]
+        _check_outputs([channel, data], [path for path in outputs if path])
+        channels = read_channels(channel) if folder else [read_channel(channel)]
+        traces = _trace_files(trace, [one.id for one in channels], folder)
+        table = load_table(data, reading, signals_of(channels), partial=folder)
         # Only now, so that a mistake in either file is reported without waiting for numba.
         from service.compiling import compiling_if_needed
-        from service.replay.run import Replay
+        from service.instruments import instruments_csv
+        from service.replay.plant import PlantReplay
+        from service.replay.report import Curves, plant_page
 
-        run = Replay(declared)
+        run = PlantReplay(channels, table)
+        curves = {one.id: Curves(share=1 / len(channels)) for one in channels if report}
         with compiling_if_needed(lambda notice: say(f"Note: {notice}")):
-            _run(run, table, as_json, trace, report, source=data.name)
-        for warning in run.warnings(table):
+            _run(run, as_json, traces, curves, must_finish=bool(trace or report or instruments))
+        sensors = run.instruments()
+        if instruments:
+            instruments.write_text(instruments_csv(sensors), "utf-8", "replace", newline="")
+        if report:
+            page = plant_page(run, sensors, curves, data.name, channel.resolve().name)
+            report.write_text(page, "utf-8", "replace", newline="")
+        for warning in run.warnings():
             say(f"Warning: {warning}")
-        summary = "\n".join(f"{name:<7} {text}" for name, text in run.summary(table).items())
+        summary = _summary(run, sensors, with_sensors=folder or bool(instruments))
         if as_json:
             say(summary)
         else:
@@ -64,31 +92,50 @@ def replay(
 
 
 def _run(
-    run: "Replay",
-    table: "Table",
+    run: "PlantReplay",
     as_json: bool,
-    trace: Path | None,
-    report: Path | None,
-    source: str,
+    traces: dict[str, Path],
+    curves: "dict[str, Curves]",
+    must_finish: bool,
 ) -> None:
-    from service.replay.report import Curves, report_page
     from service.replay.trace import TraceFile
 
-    curves, long = Curves(), table.rows * len(table.signals) > _MANY_CELLS
+    long = run.table.rows * len(run.table.signals) > _MANY_CELLS
+    readers = {id_: [curves[id_].add] if curves else [] for id_ in run.replays}
     with ExitStack() as stack:
-        readers = [curves.add] if report else []
-        if trace:
-            readers.append(TraceFile(stack.enter_context(trace.open("wb"))).add)
-        advance = stack.enter_context(progress_bar("Monitoring", table.rows, show=long))
-        for event in run.run(table, readers, advance):
+        for id_, path in traces.items():
+            readers[id_].append(TraceFile(stack.enter_context(path.open("wb"))).add)
+        advance = stack.enter_context(progress_bar("Monitoring", run.table.rows, show=long))
+        for event in run.run(readers, advance):
             try:
                 (_print_json if as_json else _print_line)(event)
             except BrokenPipeError:
-                if not readers:
+                if not must_finish:
                     raise
                 discard_output()  # The files are still wanted.
-    if report:
-        report.write_text(report_page(run, table, curves, source), "utf-8", "replace", newline="")
+
+
+def _summary(run: "PlantReplay", sensors: "list[Instrument]", with_sensors: bool) -> str:
+    from service.instruments import NEED_A_VISIT
+
+    lines = [f"{name:<7} {text}" for name, text in run.summary(sensors).items()]
+    urgent = [row for row in sensors if with_sensors and row.verdict in NEED_A_VISIT]
+    lines += [
+        f"  {row.verdict:<8} {row.signal} ({row.channel}): {row.message}"
+        for row in urgent[:_SENSORS_SHOWN]
+    ]
+    if len(urgent) > _SENSORS_SHOWN:
+        lines.append(f"  and {len(urgent) - _SENSORS_SHOWN} more; --instruments lists all")
+    return "\n".join(lines)
+
+
+def _trace_files(trace: Path | None, ids: list[str], folder: bool) -> dict[str, Path]:
+    if trace is None or not folder:
+        return {ids[0]: trace} if trace else {}
+    if trace.suffix.lower() == ".csv" or trace.is_file():
+        raise ValueError(f"--trace: expected a folder for the channels' traces, got {trace}")
+    trace.mkdir(exist_ok=True)
+    return {id_: trace / f"{quote(id_, safe=' ')}.csv" for id_ in ids}
 
 
 def _print_line(event: "Event") -> None:

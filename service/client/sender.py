@@ -18,6 +18,23 @@ _VALUES_A_REQUEST = 40_000
 _SECONDS_FOR_A_WORKER = 6
 
 
+class Pace:
+    """So many times real time; None for no pacing."""
+
+    def __init__(self, speed: float | None) -> None:
+        self._speed = speed
+        self._origin: tuple[float, float] | None = None
+
+    def due(self, t: Array) -> int:
+        """Waits until the first of these samples is due, and returns how many are."""
+        if self._speed is None:
+            return len(t)
+        self._origin = self._origin or (time.monotonic(), t[0])
+        due = self._origin[0] + (np.maximum.accumulate(t) - self._origin[1]) / self._speed
+        time.sleep(max(0.0, due[0] - time.monotonic()))
+        return max(1, int(np.searchsorted(due, time.monotonic(), side="right")))
+
+
 class Sender:
     def __init__(self, client: Client, channel: str, speed: float | None = None) -> None:
         self._client = client
@@ -26,8 +43,7 @@ class Sender:
         self.signals: list[str] = outline["signals"]
         self.period: float = outline["period"]
         self.sent = 0
-        self._speed = speed
-        self._origin: tuple[float, float] | None = None
+        self._pace = Pace(speed)
         self._rows = max(1, _VALUES_A_REQUEST // (1 + len(self.signals)))
         self._run = secrets.token_hex(8)
         self._before = self._state()
@@ -58,7 +74,7 @@ class Sender:
         """Yields the number of samples after each request."""
         start = 0
         while start < len(t):
-            stop = start + self._due(t[start : start + self._rows])
+            stop = start + self._pace.due(t[start : start + self._rows])
             key = {
                 "Idempotency-Key": f"{self._run}-{self.sent}",
                 "Content-Type": "application/json",
@@ -75,9 +91,9 @@ class Sender:
             yield stop - start
             start = stop
 
-    def finish(self) -> bool:
+    def finish(self, *, patient: bool = True) -> bool:
         """End the last time slot. Returns whether a worker has judged everything."""
-        deadline, told = time.monotonic() + _SECONDS_FOR_A_WORKER, False
+        deadline, told = time.monotonic() + _SECONDS_FOR_A_WORKER * patient, False
         while not (answer := self._client.request("POST", f"{self._path}/flush").json())["applied"]:
             if answer["waiting_for"] != "worker":
                 deadline = time.monotonic() + _SECONDS_FOR_A_WORKER
@@ -97,15 +113,6 @@ class Sender:
             if error.status != 403:
                 raise
             return None
-
-    def _due(self, t: Array) -> int:
-        """Waits until the first of these samples is due, and returns how many are."""
-        if self._speed is None:
-            return len(t)
-        self._origin = self._origin or (time.monotonic(), t[0])
-        due = self._origin[0] + (np.maximum.accumulate(t) - self._origin[1]) / self._speed
-        time.sleep(max(0.0, due[0] - time.monotonic()))
-        return max(1, int(np.searchsorted(due, time.monotonic(), side="right")))
 
     def _body(self, t: Array, values: Array) -> bytes:
         body: Any

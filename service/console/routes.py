@@ -2,13 +2,13 @@
 
 import hashlib
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from starlette.routing import NoMatchFound
 
 from service.api.responses import json_response
+from service.charts import uplot_file
 
 router = APIRouter(include_in_schema=False)
 
@@ -69,11 +69,7 @@ def _files() -> dict[str, Path]:
     """Only names on this list are served, so a request never becomes a path."""
     own = (path for path in _STATIC.rglob("*") if path.suffix in _TYPES)
     files = {path.relative_to(_STATIC).as_posix(): path for path in own}
-    # Only the package's files are wanted; importing it would pull in its plotting code.
-    if (spec := find_spec("uplot")) and spec.origin:
-        folder = Path(spec.origin).with_name("static")
-        files |= {"uplot.js": folder / "uPlot.iife.js", "uplot.css": folder / "uPlot.min.css"}
-    return files
+    return files | {name: uplot_file(name) for name in ("uplot.js", "uplot.css")}
 
 
 def _answer(request: Request, path: Path) -> Response:

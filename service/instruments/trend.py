@@ -22,6 +22,8 @@ class Estimate(NamedTuple):
     rate: float = 0.0
     """Per second; 0 unless the error is steadily growing."""
     onset: float | None = None
+    rivals: tuple[str, ...] = ()
+    """Other sensors whose error it may as well be."""
 
 
 def estimate(errors: Errors, usual: float, since: float | None = None) -> Estimate | None:
@@ -43,7 +45,9 @@ def estimate(errors: Errors, usual: float, since: float | None = None) -> Estima
     std = float(np.hypot(usual, rate_std * (t[-1] - onset) / 2))
     if growing and abs(last - level) < 2 * std + abs(rate) * np.ptp(t[recent]):
         return Estimate(last, std, rate, onset)
-    return Estimate(level, usual)
+    # The step to the present level that fits best.
+    gain = np.cumsum((rows * level * (2 * e - level))[::-1])[::-1]
+    return Estimate(level, usual, 0.0, float(t[gain.argmax()]))
 
 
 def _best_onset(t: Array, e: Array, rows: Array) -> float:

@@ -1,28 +1,27 @@
 """From a channel's alarms and errors to a verdict on each sensor."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from schemas.alarm import Alarm
 from schemas.channel import Channel
 from schemas.instrument import Instrument, Verdict
-from service.instruments.errors import ErrorHistory, Errors
-from service.instruments.trend import Estimate, estimate
+from service.instruments.errors import ErrorHistory
+from service.instruments.estimates import SIGNIFICANT, Evidence, clarity, isolated
+from service.instruments.trend import Estimate
 from service.instruments.vouching import vouching_of
 from service.wording import amount_text, counted, moment_text
 
-SIGNIFICANT = 4.0
-"""Standard deviations of an error that is reported although it has raised no alarm."""
 NOTICEABLE = 0.1
 """Of the tolerance. A smaller drift is not worth a visit yet."""
-TWINS = 0.9
-"""The correlation of two sensors' errors beyond which either may be the one that drifts."""
+FIRST_FIT_MARGIN = 1.5
+"""The factor on the usual error against the first fit, which ages."""
 _DAY = 86_400
 _FAILURES = ("stuck", "out_of_range", "silent")
-_URGENCY: dict[Verdict, int] = {"failed": 0, "faulty": 1, "drifting": 2, "suspect": 2}
-_URGENCY |= {"recovered": 3, "no_data": 4, "unvouched": 5, "sound": 6}
+_SENSOR_FAULTS = ("sensor_bias", "sensor_drift", "sensor_gain", *_FAILURES)
+_URGENCY = {verdict: rank for rank, verdict in enumerate(get_args(Verdict))}
 
 
 def instruments_of(
@@ -47,10 +46,12 @@ class _Inspection:
     def __init__(self, channel: Channel, history: ErrorHistory, alarms: list[Alarm]) -> None:
         self._channel, self._history, self._alarms = channel, history, alarms
         self._vouching = vouching_of(channel)
-        self._rivals: dict[str, list[str]] = {}
-        self._errors = {name: self._since_repair(name) for name in channel.outputs}
-        self._estimates = {name: self._estimate(name) for name in channel.outputs}
-        self._isolate()
+        self._estimates = self._estimate(first_fit=False)
+        for name, drift in self._estimate(first_fit=True).items():
+            # A virtual sensor that is learning a drift away still lags behind it.
+            lag = self._estimates[name]
+            if drift and drift.rate and clarity(drift) > SIGNIFICANT and not self._standing(name):
+                self._estimates[name] = drift if lag and lag.error * drift.error > 0 else lag
 
     def instruments(self) -> list[Instrument]:
         return [
@@ -60,49 +61,30 @@ class _Inspection:
         ]
 
     def _naming(self, name: str) -> list[Alarm]:
-        return [alarm for alarm in self._alarms if alarm.target == name]
+        return [
+            alarm for alarm in self._alarms if alarm.target == name and alarm.kind in _SENSOR_FAULTS
+        ]
 
     def _standing(self, name: str) -> Alarm | None:
-        active = [alarm for alarm in self._naming(name) if alarm.active and alarm.kind != "spike"]
+        active = [alarm for alarm in self._naming(name) if alarm.active]
         return min(active, key=lambda alarm: alarm.kind not in _FAILURES, default=None)
 
-    def _since_repair(self, name: str) -> Errors:
-        errors = self._history.of(name)
-        repairs = [a.cleared_at for a in self._naming(name) if a.cleared_at and a.kind != "spike"]
-        # A total's error is in its increments, which the trace does not have.
-        start = np.inf if self._channel.signal(name).counter else max(repairs, default=-np.inf)
-        return errors._replace(error=np.where(errors.t > start, errors.error, np.nan))
-
-    def _estimate(self, name: str) -> Estimate | None:
-        vouching, alarm = self._vouching[name], self._standing(name)
-        if not vouching.by:
-            return None
-        since = alarm.onset if alarm and alarm.kind != "sensor_drift" else None
-        return estimate(self._errors[name], vouching.usual_error, since)
-
-    def _clarity(self, name: str) -> float:
-        found = self._estimates[name]
-        return abs(found.error) / found.std if found and found.std else 0.0
-
-    def _isolate(self) -> None:
-        """An error that is not corrected also shows in the sensors that lean on it. It is clearest
-        in its own, and leaks into the others in the same proportion as its noise does."""
-        rest = [name for name in self._channel.outputs if not self._standing(name)]
-        while rest and self._clarity(name := max(rest, key=self._clarity)) > SIGNIFICANT:
-            rest.remove(name)
-            own = self._errors[name].error
-            for other in rest:
-                theirs = self._errors[other]
-                changes = np.diff([own, theirs.error])
-                changes = changes[:, ~np.isnan(changes).any(axis=0)]
-                if changes.shape[1] < 3 or not changes.any(axis=1).all():
-                    continue
-                (ours, both), (_, other_squares) = changes @ changes.T
-                if both**2 > TWINS**2 * ours * other_squares:
-                    self._rivals.setdefault(name, []).append(other)
-                leak = both / ours * np.nan_to_num(own)
-                self._errors[other] = theirs._replace(error=theirs.error - leak)
-                self._estimates[other] = self._estimate(other)
+    def _estimate(self, *, first_fit: bool) -> dict[str, Estimate | None]:
+        evidence = {}
+        for name, vouching in self._vouching.items():
+            errors, alarm = self._history.of(name, first_fit=first_fit), self._standing(name)
+            # A total's error is in its increments, which the trace does not have.
+            if vouching.by and not self._channel.signal(name).counter:
+                repaired = max(
+                    [-np.inf, *(a.cleared_at for a in self._naming(name) if a.cleared_at)]
+                )
+                evidence[name] = Evidence(
+                    errors._replace(error=np.where(errors.t > repaired, errors.error, np.nan)),
+                    vouching.usual_error * (FIRST_FIT_MARGIN if first_fit else 1),
+                    alarm.onset if alarm and alarm.kind != "sensor_drift" else None,
+                )
+        alarmed = [name for name in evidence if self._standing(name)]
+        return dict.fromkeys(self._vouching) | isolated(evidence, alarmed)
 
     def _row(self, name: str) -> Instrument:
         vouching, found, alarm = self._vouching[name], self._estimates[name], self._standing(name)
@@ -136,7 +118,7 @@ class _Inspection:
             facts |= {"error": found.error, "error_std": found.std} | self._trend(name, found)
         rivals = any(other.target not in (None, name) for other in alarm.alternatives)
         may_be_true = not self._vouching[name].level and bool(alarm.alternatives)
-        named = alarm.kind.startswith("sensor_") and not rivals and not may_be_true
+        named = not rivals and not may_be_true
         return facts | {"verdict": "faulty" if named else "suspect"}
 
     def _deviating(self, name: str) -> dict[str, Any] | None:
@@ -157,8 +139,8 @@ class _Inspection:
                 f"{'will pass' if passes > self._history.end else 'passed'} its tolerance around "
                 f"{moment_text(passes // 60 * 60)}"
             )
-        if rivals := self._rivals.get(name):
-            message += f"; it could also be {' or '.join(rivals)}"
+        if found.rivals:
+            message += f"; it could also be {' or '.join(found.rivals)}"
         verdict, kind = ("drifting", "sensor_drift") if trend else ("suspect", "sensor_bias")
         return trend | {"verdict": verdict, "kind": kind, "since": found.onset, "message": message}
 
@@ -177,11 +159,15 @@ class _Inspection:
         if alarm := next((a for a in self._alarms if a.active and _involves(a, name)), None):
             facts = {"since": alarm.raised_at, "kind": alarm.kind, "message": alarm.message}
             return facts | {"verdict": "suspect"}
-        if past := [alarm for alarm in past if alarm.kind != "spike"]:
+        if past:
             last = max(past, key=lambda alarm: alarm.raised_at)
             message = f"{counted(len(past), 'alarm')}, now over; the last: {last.message}"
             facts = {"since": last.cleared_at, "kind": last.kind, "message": message}
             return facts | {"verdict": "recovered"}
+        found = self._estimates[name]
+        if vouching.level and found and abs(found.error) > (vouching.tolerance or np.inf):
+            message = f"{_witnesses(vouching.by)} cannot tell at present whether it is in tolerance"
+            return {"verdict": "unvouched", "message": message}
         if vouching.level:
             return {"verdict": "sound", "message": f"agrees with {_witnesses(vouching.by)}"}
         if vouching.by:
@@ -191,9 +177,10 @@ class _Inspection:
 
 
 def _involves(alarm: Alarm, name: str) -> bool:
-    """Whether an alarm that does not name this sensor may yet be its doing."""
+    """Whether an alarm that names no fault of this sensor may yet be its doing."""
     if alarm.target:
-        return any(other.target == name for other in alarm.alternatives)
+        suspects = [alarm.target, *(other.target for other in alarm.alternatives)]
+        return alarm.kind != "spike" and name in suspects
     return name in alarm.signals
 
 

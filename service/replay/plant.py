@@ -15,10 +15,6 @@ from service.tables.sharing import batches, share_of
 from service.wording import counted, listed, span_text
 
 
-def signals_of(channels: Sequence[Channel]) -> list[str]:
-    return list(dict.fromkeys(name for channel in channels for name in channel.columns))
-
-
 class PlantReplay:
     """A plant may be one channel. The table has `signals_of` the channels."""
 

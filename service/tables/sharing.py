@@ -4,11 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from schemas.channel import Channel
 from service.tables.numbers import Array
 from service.tables.table import Table
 
 _BATCH_VALUES = 4_000_000
 _BATCH_ROWS = 8192
+
+
+def signals_of(channels: Sequence[Channel]) -> list[str]:
+    return list(dict.fromkeys(name for channel in channels for name in channel.columns))
 
 
 def batches(table: Table) -> Iterator[tuple[Array, Array]]:

@@ -11,9 +11,11 @@ _CORRECTED = (QUALITIES.index("compensated"), QUALITIES.index("estimated"))
 
 
 class Curves:
-    """Keeps `t`, the scores, `measured.*`, and `value.*` where that is not the measurement."""
+    """Keeps `t`, the scores, `measured.*`, `virtual.*`, and `value.*` where it is corrected."""
 
-    def __init__(self) -> None:
+    def __init__(self, share: float = 1.0) -> None:
+        """`share` is this trace's part of the memory that one page may take."""
+        self._values = _MOST_VALUES * share
         self.names: list[str] = []
         self.rows_per_pair = 2
         """How many rows two neighbouring points stand for, as their lowest and highest."""
@@ -33,7 +35,7 @@ class Curves:
         whole = len(rows) - len(rows) % self.rows_per_pair
         self._points = np.concatenate([self._points, _extremes(rows[:whole], self.rows_per_pair)])
         self._pending = rows[whole:]
-        limit = np.clip(_MOST_VALUES // len(self.names), _FEWEST_POINTS, _MOST_POINTS)
+        limit = np.clip(self._values // len(self.names), _FEWEST_POINTS, _MOST_POINTS)
         while len(self._points) > limit:
             whole = len(self._points) - len(self._points) % 4
             self._points = np.vstack([_extremes(self._points[:whole], 4), self._points[whole:]])
@@ -55,9 +57,9 @@ class Curves:
 
 def _is_drawn(name: str) -> bool:
     part, _, rest = name.partition(".")
-    if part in ("state", "state_std", "quality", "innovation"):
+    if part in ("state", "state_std", "quality", "innovation", "virtual_std"):
         return False
-    return part in ("t", "score", "measured", "value") or rest == "score"
+    return part in ("t", "score", "measured", "value", "virtual") or rest == "score"
 
 
 def _extremes(rows: Array, size: int) -> Array:

@@ -2,10 +2,11 @@
 (() => {
   "use strict";
   const data = JSON.parse(document.getElementById("data").textContent);
-  const [GREY, GRID, RED, BLUE] = ["#5d656c", "#e4e6e8", "#b3261e", "#0b63b6"];
+  const [GREY, GRID, RED, BLUE, GREEN] = ["#5d656c", "#e4e6e8", "#b3261e", "#0b63b6", "#a9c5a0"];
   const FONT = "12px system-ui, sans-serif";
-  const first = data.t[0];
-  const last = Math.max(data.t.at(-1), first + 1e-3);
+  const times = Object.values(data.times).filter((t) => t.length);
+  const first = Math.min(...times.map((t) => t[0]));
+  const last = Math.max(...times.map((t) => t.at(-1)), first + 1e-3);
   const charts = [];
 
   const numberText = (x) => {
@@ -86,7 +87,7 @@
     ctx.restore();
   };
 
-  function addChart(parent, title, curves, { scale, axis, height, draw }) {
+  function addChart(parent, title, curves, { t = times[0], scale, axis, height, draw }) {
     const figure = document.getElementById(parent).appendChild(document.createElement("figure"));
     const caption = figure.appendChild(document.createElement("figcaption"));
     caption.appendChild(document.createElement("b")).textContent = title;
@@ -95,7 +96,7 @@
     const showValues = ({ cursor: { idx } }) => {
       const known = curves.filter((curve) => curve.values[idx] != null);
       const parts = known.map((curve) => `${curve.label} ${numberText(curve.values[idx])}`);
-      readout.textContent = idx == null ? "" : [timeText(data.t[idx]), ...parts].join(" · ");
+      readout.textContent = idx == null ? "" : [timeText(t[idx]), ...parts].join(" · ");
     };
     const options = {
       width: figure.clientWidth,
@@ -111,7 +112,7 @@
       series: [{}, ...curves.map(({ values, ...style }) => ({ ...style, points: lonePoints(style, values) }))],
       hooks: { draw: [inPlot(draw)], setCursor: [showValues] },
     };
-    charts.push(new uPlot(options, [data.t, ...curves.map((curve) => curve.values)], figure));
+    charts.push(new uPlot(options, [t, ...curves.map((curve) => curve.values)], figure));
   }
 
   // A value between two missing ones has no line to show it.
@@ -142,8 +143,9 @@
     });
   }
 
-  function addSignal({ name, title, measured, corrected, limits: [low, high] }) {
+  function addSignal({ channel, name, title, measured, corrected, expected, limits: [low, high] }) {
     const curves = [{ label: "measured", stroke: GREY, values: measured }];
+    if (expected) curves.unshift({ label: "others say", stroke: GREEN, width: 2, values: expected });
     if (corrected) curves.push({ label: "published", stroke: BLUE, width: 1.5, values: corrected });
     const range = (chart, min, max) => {
       if (min == null) return [0, 1];
@@ -151,12 +153,14 @@
       const margin = 0.08 * (max - min) || 0.05 * Math.abs(max) || 1;
       return [min - margin, max + margin];
     };
-    const concerns = ({ signals }) => !signals.length || signals.includes(name);
+    const concerns = (alarm) =>
+      alarm.channel === channel && (!alarm.signals.length || alarm.signals.includes(name));
     const draw = (chart) => markAlarms(chart, concerns);
-    addChart("signals", title, curves, { height: 170, scale: { range }, draw });
+    addChart("signals", title, curves, { t: data.times[channel], height: 170, scale: { range }, draw });
   }
 
-  if (!data.t.length) return;
+  document.getElementById("statistics").hidden = !data.scores.length;
+  if (!times.length) return;
   for (const { name, values } of data.scores) {
     if (name === "score") addScore("overview", "Largest statistic", values, 140);
     else addScore("scores", name, values, 150);
@@ -168,7 +172,7 @@
     button.addEventListener("click", () => {
       const { onset, start, end } = data.alarms[button.dataset.alarm];
       const [from, to] = [Math.min(onset ?? start, start), end ?? last];
-      const margin = Math.max((to - from) / 2, (30 * (last - first)) / data.t.length);
+      const margin = Math.max((to - from) / 2, (30 * (last - first)) / times[0].length);
       zoom(Math.max(from - margin, first), Math.min(to + margin, last));
     });
   }
