@@ -35,3 +35,7 @@ class Instrument(Published):
 
 class InstrumentList(Published):
     instruments: list[Instrument]
+    total: int
+    """Before paging."""
+    verdicts: dict[Verdict, int]
+    """How many sensors have each, whichever verdicts were asked for."""

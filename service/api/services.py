@@ -15,6 +15,7 @@ from schemas.event import Action
 from schemas.state import ChannelState
 from service.apart import Apart, Outcome
 from service.api.hub import Hub
+from service.api.instruments import InstrumentLists
 from service.monitor import Monitor, state_from
 from service.store import Store
 from service.store.catalog import Catalog, Outline, Receipt
@@ -46,6 +47,7 @@ class Services:
         self.views = Views(store)
         self.feed = Feed(store)
         self.hub = Hub(store)
+        self.instruments = InstrumentLists(self.catalog, self.views, self.feed)
         self.answers: Counter[int] = Counter()
         """HTTP responses, by status."""
         self._aparts: defaultdict[object, Apart] = defaultdict(Apart)
@@ -53,6 +55,7 @@ class Services:
 
     async def close(self) -> None:
         self.hub.stop()
+        self.instruments.close()
         for apart in self._aparts.values():
             apart.close()
         self._designer.shutdown(wait=False, cancel_futures=True)

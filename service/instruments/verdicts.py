@@ -47,11 +47,7 @@ class _Inspection:
         self._channel, self._history, self._alarms = channel, history, alarms
         self._vouching = vouching_of(channel)
         self._estimates = self._estimate(first_fit=False)
-        for name, drift in self._estimate(first_fit=True).items():
-            # A virtual sensor that is learning a drift away still lags behind it.
-            lag = self._estimates[name]
-            if drift and drift.rate and clarity(drift) > SIGNIFICANT and not self._standing(name):
-                self._estimates[name] = drift if lag and lag.error * drift.error > 0 else lag
+        self._restore_learned_drifts(self._estimate(first_fit=True))
 
     def instruments(self) -> list[Instrument]:
         return [
@@ -59,6 +55,20 @@ class _Inspection:
             for name, vouching in self._vouching.items()
             if vouching.is_sensor or self._channel.signal(name).counter or self._naming(name)
         ]
+
+    def _restore_learned_drifts(self, by_first_fit: dict[str, Estimate | None]) -> None:
+        """A virtual sensor that is learning a drift away still lags behind it, and meanwhile
+        shifts the error on to the sensor's neighbours."""
+        quiet = {n: found for n, found in by_first_fit.items() if found and not self._standing(n)}
+        drifts = {
+            name: found
+            for name, found in quiet.items()
+            if found.rate and clarity(found) > SIGNIFICANT
+            if (lag := self._estimates[name]) and lag.error * found.error > 0
+        }
+        for name, found in quiet.items() if drifts else ():
+            if name in drifts or clarity(found) < clarity(self._estimates[name]):
+                self._estimates[name] = found
 
     def _naming(self, name: str) -> list[Alarm]:
         return [
