@@ -14,6 +14,8 @@ from detectors.diagnosis.signatures import GAIN, RATE, Onset, Shape, best_shape,
 _CHECKED_ROWS = (4, 16, 64, 256)
 _STILL_THERE = 1.5
 """Deviations over the longest span, below which an error is no longer held against a sensor."""
+_STEEP = 0.1
+"""A span error that is worth waiting for, while the truth is where it does not show."""
 _LEAST_GAIN = 0.2
 """A sensor that follows the truth less than this is not corrected: its noise would be blown up."""
 
@@ -101,7 +103,7 @@ def _evidence_against(fault: SensorFault, sensor: Sensor) -> float:
     """That the reading has lately been nearer to the virtual sensor than its correction."""
     # Two wrong corrections can bear each other out, so it must also hold without the others.
     against, borrowed = 0.0, sensor.error_from_corrections()
-    if borrowed * fault.error(sensor.now, sensor.virtual) < 0:
+    if fault.wild or borrowed * fault.error(sensor.now, sensor.virtual) < 0:
         borrowed = 0.0
     for rows in _CHECKED_ROWS:
         if rows > sensor.now - fault.onset.row and rows > _CHECKED_ROWS[0]:
@@ -181,7 +183,8 @@ def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:
     ageing = math.sqrt(min(1 + (sensor.now - fault.named_at) / tuning.AGEING_ROWS / 2, 9.0))
     if size < max(0.7 * sensor.tolerance, _STILL_THERE * sensor.deviation[-1] * ageing):
         # A young span error may only be passing through zero.
-        return fault.kind != "sensor_gain" or sensor.now - fault.named_at > tuning.PROBATION_ROWS
+        steep = fault.kind == "sensor_gain" and abs(fault.parameters[GAIN]) > _STEEP
+        return not steep or sensor.now - fault.named_at > tuning.PROBATION_ROWS
     if sensor.record["withheld"] and fault.claim == "suspected":  # no level is kept
         return sensor.now - fault.named_at > tuning.AGEING_ROWS
     if fault.acted_on or sensor.now - fault.named_at <= 2 * tuning.REVIEW_ROWS:

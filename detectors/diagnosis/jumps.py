@@ -79,7 +79,8 @@ def measure_jump(sensor: Sensor, alone: bool, known_error: float | None, earlier
     size = jump * (1 + float(sensor.record["gain"]))
     error = float(sensor.record["reading"]) - sensor.virtual
     outside = sensor.beyond_range(value) > tuning.OUTSIDE
-    wild = abs(jump) > sensor.wild_jump
+    noise = sensor.excess_noise()
+    wild = abs(jump) > noise * sensor.wild_jump
     if known_error is None:
         standing = abs(error - size) > 2 * sensor.deviation[0] and error / size < 1 - _RECALIBRATION
         undoes = standing or abs(earlier + size) < tuning.REPAIRED * abs(size)
@@ -92,7 +93,7 @@ def measure_jump(sensor: Sensor, alone: bool, known_error: float | None, earlier
         undoes = known_error * size < 0 and min(abs(known_error + size), abs(error)) < left
         undoes &= abs(size) > abs(known_error) / 2 > sensor.tolerance / 2
         withheld = (outside or wild) and not undoes
-    ratio = abs(jump) / widening / float(sensor.thresholds.rare_jump[j])
+    ratio = abs(jump) / widening / noise / float(sensor.thresholds.rare_jump[j])
     return Jump(
         row=sensor.now,
         size=size,
@@ -129,12 +130,13 @@ def judge_jump(sensor: Sensor, jump: Jump, since: Blocks) -> Verdict:
     # An error beyond the jump is no evidence for a step, and one that is fading is against it.
     share = min(error / jump.size, late / jump.size + 0.2, 1.2)
     evidence = (2 * share - 1) * jump.size**2 * sensor.evidence_per_square(since)
+    evidence /= sensor.excess_noise() ** 2
     evidence += min(jump.evidence, tuning.MOST_JUMP_EVIDENCE)
     proven = support > tuning.LEAST_SUPPORT and evidence > tuning.STEP_EVIDENCE
     proven &= lasting and jump.alone and not jump.undoes and abs(error) > sensor.tolerance
     proven &= jump.wild or jump.error_before / jump.size < 0.7  # or it was off already
     proven &= jump.wild or sensor.record["unfamiliarity"] < tuning.UNFAMILIAR
-    proven = proven and sensor.error_from_corrections() / error < 0.5
+    proven = proven and sensor.error_from_others() / error < 0.5
     if proven and sensor.others_are_calm(but_for_any_one=True):
         return Verdict.STEP
     if sensor.now - jump.row < (_LONGEST_REPAIR_TRIAL if jump.undoes else tuning.TRIAL_ROWS):

@@ -138,7 +138,8 @@ def _has_jumped(state: State, j: int) -> bool:
         limit = min(limit, OUTSIDE**2)
     # The reading itself must have moved, and the others must not have foretold most of that.
     jump, move = value - state.predictions.expected[j], value - sensor["last"]
-    jumped: bool = jump * jump > limit and 0.5 <= move / jump <= 4.0
+    moved = 0.5 <= move / jump <= 4.0 or limits["restless"]
+    jumped: bool = jump * jump > limit and moved
     return jumped
 
 

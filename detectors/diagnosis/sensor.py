@@ -16,6 +16,8 @@ from detectors.kernel import Array, interpreted
 _LOG_SPANS = np.log(tuning.LEVEL_SPANS)
 _LEAST_LIKENESS = 0.2
 """A signal whose fault has a signature less alike than this is no rival."""
+_LIVELY = 1.5
+"""Times its healthy scatter, that a sound sensor may show over a few dozen rows."""
 _AT_AN_END = 0.05
 """sd from an end of its range, within which a signal may be saturated."""
 
@@ -72,6 +74,14 @@ class Sensor(NamedTuple):
         return max(
             math.sqrt(usual**2 + (tuning.WILD * tuning.USUAL_PEAK) ** 2 * lost), self.tolerance
         )
+
+    def excess_noise(self) -> float:
+        """The factor by which its errors have lately been livelier than healthy ones can be."""
+        errors = evidence.blocks_of(self.state.history[self.j], 0, self.now).error
+        if len(errors) < 2 * tuning.CONFIRMING_VALUES:
+            return 1.0
+        # For white Gaussian errors, the median change is about one deviation.
+        return max(float(np.median(np.abs(np.diff(errors))) / self.deviation[0]) / _LIVELY, 1.0)
 
     def beyond_range(self, value: float) -> float:
         return float(interpreted(scan.beyond_range)(self.record, value))
@@ -136,11 +146,33 @@ class Sensor(NamedTuple):
         """By how much the corrections of other sensors add to this one's error."""
         records = self.state.sensors
         removed = np.nan_to_num(records["same_value"] - records["last"]) * records["corrected"]
-        removed[self.j] = 0.0
-        if not removed.any():
+        return self._effect_of(-removed)
+
+    def error_from_others(self) -> float:
+        """The same, with the faults of other sensors that are named but still left in."""
+        records = self.state.sensors
+        left_in = records["suspected_error"] * ~records["withheld"]
+        return self.error_from_corrections() + self._effect_of(left_in)
+
+    def _effect_of(self, errors: Array) -> float:
+        """Of these lasting errors in the other signals, on this one's."""
+        errors[self.j] = 0.0
+        if not errors.any():
             return 0.0
         likeness, norms = self._signatures()
-        return float(-(likeness * norms / norms[self.j]) @ removed)
+        return float((likeness * norms / norms[self.j]) @ errors)
+
+    def others_are_off(self) -> bool:
+        """Whether another signal's level is off by more than this sensor's fault would explain."""
+        j, records, m = self.j, self.state.sensors, len(self.state.sensors)
+        likeness, norms = self._signatures()
+        levels = self.state.levels.mean[2:-1]
+        expected = levels[:, j, None] * likeness * norms[j] / norms
+        limits = np.maximum(self.thresholds.significant[2:-1], self.baseline.tolerance)
+        off = (np.abs(levels - expected) - np.abs(expected) / 2 > limits).any(axis=0)
+        return bool(
+            np.any(off & self.thresholds.vouched & self.state.model.used[:m] & ~records["named"])
+        )
 
     def _signatures(self) -> tuple[Array, Array]:
         """Of a lasting offset in each signal: its likeness to one in this sensor, and its norm."""
@@ -216,6 +248,9 @@ class Sensor(NamedTuple):
             return False
         reach = max(3 * self.deviation[0], self.tolerance, 6 * self.baseline.resolution[j])
         left_behind = abs(self.virtual - run["frozen_virtual"]) > reach
+        possible = np.clip(self.virtual, self.baseline.floor[j], self.baseline.ceiling[j])
+        if self.rests_at(run["same_value"]) and abs(possible - run["same_value"]) < reach:
+            return False
         unusual = run["band_values"] >= self.baseline.longest_run[j] + tuning.CONFIRMING_VALUES
         return bool(left_behind or unusual or self.is_dead())
 

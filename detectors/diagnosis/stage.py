@@ -178,7 +178,10 @@ class SensorDiagnosis:
     def _note_suspects(self) -> None:
         sensors = self._state.sensors
         sensors["named"] = sensors["acted_on"] = sensors["stuck"] = False
+        sensors["suspected_error"] = 0.0
         for j, fault in self._faults.items():
+            if fault.claim == "suspected" and not fault.rivals:
+                sensors["suspected_error"][j] = fault.error(self._now, self._sensor(j).virtual)
             sensors["named"][j], sensors["acted_on"][j] = True, fault.acted_on
             sensors["stuck"][j] = fault.kind == "stuck"
         withholding = any(own[-1].withheld for own in self._jumps if own)
@@ -345,7 +348,7 @@ class SensorDiagnosis:
         if j not in self._faults:
             if sensor.is_stuck() or (off and sensor.is_frozen()):
                 self._name(j, "stuck", Onset(int(record["band_since"])))
-            elif off:
+            elif sensor.scores.max() > sensor.excess_noise():
                 self._isolate(sensor)
         if j in self._faults:
             self._follow_up(j)
@@ -356,7 +359,7 @@ class SensorDiagnosis:
         unfamiliar = sensor.record["unfamiliarity"] > tuning.UNFAMILIAR
         if unfamiliar or not sensor.others_are_calm(but_for_any_one=True):
             return
-        if sensor.error_from_corrections() / level > 0.5:
+        if sensor.error_from_others() / level > 0.5:
             return
         fitting = [jump for jump in self._rare_jumps(j) if jump.size / level > 0.7]
         if jump := max(fitting, key=lambda jump: jump.evidence, default=None):
@@ -364,6 +367,9 @@ class SensorDiagnosis:
                 self._name(j, "", jump.onset, wild=jump.wild)
             return
         if any(jump.wild for k in sensor.neighbours() for jump in self._jumps[k]):
+            return
+        if self._is_upset(sensor):
+            self._state.levels.mean[-1] = 0.0
             return
         rivals = sensor.rivals()
         undecided = [k for k in rivals if k in self._faults and self._faults[k].rivals]
@@ -376,6 +382,13 @@ class SensorDiagnosis:
         self._name(j, "", find_onset(sensor)).rivals = [
             k for k in rivals if self.baseline.sensor[k]
         ]
+
+    def _is_upset(self, sensor: Sensor) -> bool:
+        """Sensors fail one at a time. Levels that go off together are given time to come back."""
+        status = self._state.status[0]
+        if self._now - status["upset_at"] > 2 * tuning.UPSET_ROWS and sensor.others_are_off():
+            status["upset_at"] = self._now
+        return bool(self._now - status["upset_at"] < tuning.UPSET_ROWS)
 
     def _rare_jumps(self, j: int) -> list[Jump]:
         return [x for x in self._jumps[j] if not x.undoes and x.evidence > tuning.JUMP_EVIDENCE]

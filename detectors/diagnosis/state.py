@@ -37,6 +37,7 @@ _NEW_SENSOR = record(
     wild_at=-1,  # the first row of a jump that is withheld
     named=False,  # it has a fault
     acted_on=False,  # which has been corrected or failed
+    suspected_error=0.0,  # of a fault that is not corrected
     stuck=False,
     inspected=False,  # its jump in the present row has been dealt with
     review_at=NEVER,
@@ -52,6 +53,7 @@ _NEW_SENSOR = record(
 
 _NEW_LIMITS = record(
     explained=False,
+    restless=False,  # its last value says little of its next
     jump=math.inf,
     run=math.inf,
     resolution=0.0,
@@ -114,6 +116,7 @@ def new_state(baseline: Baseline) -> State:
     sensors, limits = np.repeat(_NEW_SENSOR, m), np.repeat(_NEW_LIMITS, m)
     sensors["lowest"], sensors["highest"] = baseline.lowest, baseline.highest
     limits["zero"], limits["resolution"] = baseline.zero, baseline.resolution
+    limits["restless"] = baseline.predictable < 0.5
     limits["floor"], limits["ceiling"] = baseline.floor, baseline.ceiling
     limits["leverage"] = tuning.FAMILIAR * max(baseline.leverage, 1.0)
     levels = Levels(
@@ -125,6 +128,7 @@ def new_state(baseline: Baseline) -> State:
     )
     status = record(
         upset=False,
+        upset_at=-NEVER,  # when the levels of several signals were first off together
         now=0,
         skipped=0,
         block_rows=0,
@@ -159,6 +163,7 @@ STORED: Fields = {
     "rows_skipped": "status.skipped",
     "block_rows": "status.block_rows",
     "upset": "status.upset",
+    "upset_row": "status.upset_at",
     "inspect_next_row": "status.inspect",
     "withholding": "status.withholding",
     "novelty": "status.novelty",
@@ -172,6 +177,7 @@ STORED: Fields = {
     "doubtful": "sensors.doubtful",
     "wild_row": "sensors.wild_at",
     "stuck": "sensors.stuck",
+    "suspected_error": "sensors.suspected_error",
     "named": "sensors.named",
     "acted_on": "sensors.acted_on",
     "review_row": "sensors.review_at",

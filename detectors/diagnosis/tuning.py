@@ -31,6 +31,8 @@ EXPLAINED = 0.4
 """The share of a signal's predictable variance that the others must explain to correct it."""
 LEAD = 4.0
 """Evidence by which a sensor's fault must beat another signal's to be named alone."""
+UPSET_ROWS = 256
+"""For so long after several levels have gone off together, it takes a jump to name a sensor."""
 TOLERANCE = 0.4
 """sd. The default tolerance, unless the virtual sensor is very precise…"""
 PRECISE_TOLERANCE = 10.0

@@ -6,6 +6,7 @@ probability, common to all, is then searched for by counting alarms.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ DRIFT_MARGIN = 10.0
 one that has not shown its usual level has not shown its usual noise either."""
 SHORT = 200
 """A record with fewer rows cannot even show whether its signals drift."""
+SCANT = 8.0
+"""Rows a signal, at which the limits are doubled. Held-out stretches share a short record's slow
+movements, and so flatter a predictor that has many signals to fit them with."""
 
 
 class Calibration(NamedTuple):
@@ -41,13 +45,19 @@ class Tails(NamedTuple):
     """Degrees of freedom of the statistic…"""
     support: Array
     """…and of the estimate of its mean."""
+    peak: Array
+    peak_surprisal: Array
+    """The largest value in the record, and the log of the independent values that it had."""
 
     def quantile(self, surprisal: float) -> Array:
         """What is exceeded with probability exp(−surprisal)."""
         from scipy.special import betaincinv
 
         x = np.maximum(betaincinv(self.support / 2, self.shape / 2, np.exp(-surprisal)), 1e-30)
-        return np.asarray(self.mean * self.support / self.shape * (1 - x) / x)
+        fitted = self.mean * self.support / self.shape * (1 - x) / x
+        # A few bursts give an F distribution a tail far beyond anything that happened.
+        beyond_peak = np.maximum(surprisal / self.peak_surprisal, 1.0) ** 2
+        return np.asarray(np.minimum(fitted, self.peak * beyond_peak))
 
 
 def calibrate(
@@ -62,15 +72,17 @@ def calibrate(
     came = ~np.isnan(residuals.own).all(axis=1)
     rows, edges = int(came.sum()), np.linspace(0, len(residuals.own), PARTS + 1).astype(int)
     sums = _sums(residuals, edges)
-    total = sums.sum(axis=0)
     outputs = int((~np.isnan(residuals.own)).any(axis=0).sum())
     # Limits fitted to a stretch would flatter it, so each is judged by those of the others.
     trials = [
-        (_tails(total - part, outputs), Residuals(*(floats(x[start:stop]) for x in residuals)))
-        for part, start, stop in zip(sums, edges, edges[1:], strict=False)
+        (
+            _tails(np.delete(sums, part, axis=0), outputs),
+            Residuals(*(floats(x[start:stop]) for x in residuals)),
+        )
+        for part, (start, stop) in enumerate(pairwise(edges))
     ]
 
-    whole = _tails(total, outputs)
+    whole = _tails(sums, outputs)
 
     def alarms(surprisal: float) -> NDArray[np.bool_]:
         marks = [in_alarm(_limits(t, surprisal), part, deadband) for t, part in trials]
@@ -93,12 +105,13 @@ def calibrate(
     limits = _limits(whole, surprisal).rarer(beyond)
     limits = limits.widened(np.where([drifting], min(beyond**0.4, DRIFT_MARGIN), 1.0))
     limits = limits.widened(np.full((1, 1), min(max(SHORT / rows, 1.0) ** 2, beyond, DRIFT_MARGIN)))
+    limits = limits.widened(np.full((1, 1), 1 + (SCANT * outputs / rows) ** 2))
     share = float(in_alarm(limits, residuals, deadband)[came].mean())
     return Calibration(limits, interval, share)
 
 
 def _sums(residuals: Residuals, edges: NDArray[np.int_]) -> Array:
-    """Parts × (count, sum, sum of squares) × spans × (energy, spreads, shifts)."""
+    """Parts × (count, sum, sum of squares, peak) × spans × (energy, spreads, shifts)."""
     own = residuals.own
     m, missing = own.shape[1], np.isnan(own)
     count = (~missing).sum(axis=1)
@@ -115,11 +128,13 @@ def _sums(residuals: Residuals, edges: NDArray[np.int_]) -> Array:
         came = ~np.isnan(statistics)
         statistics[~came] = 0.0
         powers = (came.astype(float), statistics, statistics**2)
-        sums.append([np.add.reduceat(power, edges[:-1]) for power in powers])
+        peaks = np.maximum.reduceat(statistics, edges[:-1])
+        sums.append([*(np.add.reduceat(power, edges[:-1]) for power in powers), peaks])
     return np.array(sums).transpose(2, 1, 0, 3)
 
 
-def _tails(sums: Array, outputs: int) -> Tails:
+def _tails(parts: Array, outputs: int) -> Tails:
+    sums = parts.sum(axis=0)
     count = np.maximum(sums[0], 1.0)
     mean = sums[1] / count
     variance = np.maximum(sums[2] / count - mean**2, 1e-30)
@@ -130,7 +145,9 @@ def _tails(sums: Array, outputs: int) -> Tails:
     white_shape = np.hstack([averaged * outputs, averaged * ones, ones])
     mean = np.maximum(mean, white_mean)
     shape = np.minimum(2 * mean**2 / variance, white_shape)
-    return Tails(mean, shape, np.maximum(count / span * np.maximum(shape / 2, 1), 3.0))
+    support = np.maximum(count / span * np.maximum(shape / 2, 1), 3.0)
+    peak = np.maximum(parts[:, 3].max(axis=0), 2 * mean)
+    return Tails(mean, shape, support, peak, np.log(np.maximum(count / span, 2.0)))
 
 
 def _limits(tails: Tails, surprisal: float) -> Limits:

@@ -72,7 +72,7 @@ class DeviationTest:
         `matters` is false for the readings that are sure to be within their tolerance.
         """
         residuals = predict(self._normal, values - self._recalibration, self._memory)
-        shrinkage = np.sqrt(np.maximum(extrapolation, 1.0))[:, None]
+        shrinkage = np.sqrt(np.clip(extrapolation, 1.0, WIDEST))[:, None]
         residuals.own[:] *= matters / shrinkage
         residuals.white[:] *= matters.any(axis=1, keepdims=True) / shrinkage
         findings: list[Finding] = []

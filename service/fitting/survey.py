@@ -17,7 +17,10 @@ from service.fitting.angles import angle_groups, looks_like_an_angle
 from service.fitting.grid import looks_sent_on_change
 
 FEWEST_VALUES = 20
-_COMMAND = re.compile(r"(?<![a-z])(cmd|command|set.?point|sp|pwm)(?![a-z])", re.IGNORECASE)
+_COMMAND = re.compile(
+    r"(?<![a-z])(cmd|command|set.?point|sp|pwm|xmv)(?![a-z])|\.(op|mv|sv)$", re.IGNORECASE
+)
+"""The endings are those of a controller's output and set value in control systems."""
 
 
 @dataclass

@@ -43,7 +43,7 @@ def channel(model=None, **fields):
         ({"false_alarm_interval": "3 fortnights"}, "a number with a unit"),
         ({"learn": {"samples": 100}}, "expected `model` or `learn`, got both"),
         ({"id": "a/b"}, "one part of a URL's path"),
-        ({"version": 2}, "version"),
+        ({"version": 99}, "version"),
     ],
 )
 def test_a_mistake_is_refused_naming_the_field(fields, message):
