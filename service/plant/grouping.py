@@ -14,6 +14,8 @@ SMALLEST_SPLIT = 9
 """Signals. Fewer stay together however loosely they are linked: each needs a few witnesses."""
 CLEAR_SPLIT = 0.3
 """Modularity at which two parts are separate units; two with no link at all have 0.5."""
+STRONG_LINK = 0.25
+"""The share of variance in common at which a likely link joins two small groups."""
 LARGEST_UNIT = 2 * PLANT_WIDE
 """Signals. A larger group is split where it is weakest, as one alarm would hide too much."""
 
@@ -31,7 +33,19 @@ def find_units(links: Links) -> list[list[int]]:
                 unit_of[other].append(unit_of[signal].pop())
                 unit_of[signal] = unit_of[other]
                 break
+    _join_fragments(unit_of, links.likely)
     return sorted((sorted(unit) for unit in units if unit), key=lambda unit: (-len(unit), unit))
+
+
+def _join_fragments(unit_of: dict[int, list[int]], likely: Matrix) -> None:
+    """A loop that moves by a few large steps has strong links, but few sure ones."""
+    pairs = np.argwhere(np.triu(likely) > STRONG_LINK)
+    for a, b in pairs[np.argsort(-likely[*pairs.T], kind="stable")].tolist():
+        kept, gone = unit_of[a], unit_of[b]
+        if kept is not gone and len(kept) + len(gone) < SMALLEST_SPLIT:
+            unit_of |= dict.fromkeys(gone, kept)
+            kept += gone
+            gone.clear()
 
 
 def _split(links: Matrix, group: Group) -> Iterator[Group]:

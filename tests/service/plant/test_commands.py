@@ -86,7 +86,8 @@ def test_the_drifting_sensor_heads_the_list_and_the_report(plant, tmp_path, brow
 
 
 def test_the_service_takes_the_folder_and_agrees_with_replay(plant, tmp_path):
-    lines = command("replay", plant.units, plant.today, "--json").stdout.splitlines()
+    flags = ["--json", "--instruments", tmp_path / "list.csv"]
+    lines = command("replay", plant.units, plant.today, *flags).stdout.splitlines()
     expected = list(map(json.loads, lines))
     assert plant.drifting in {event["alarm"]["target"] for event in expected if event.get("alarm")}
     with serving(tmp_path, "--channels", plant.units, port=free_port()) as (_, api):
@@ -94,6 +95,8 @@ def test_the_service_takes_the_folder_and_agrees_with_replay(plant, tmp_path):
         for channel in ("lone", "unit-01", "unit-02"):
             own = [event for event in expected if event["channel"] == channel]
             assert without_cursors(api.events(channel=channel)) == own
+        listed = api.get("/v1/instruments", params={"format": "csv"}).text
+        assert listed == (tmp_path / "list.csv").read_text()
 
 
 def test_work_in_other_processes_comes_back_in_order():
