@@ -71,25 +71,21 @@ def fit(
     reading: "ReadOptions",
 ) -> None:
     """Learn channels from healthy data, and say what was done with each column."""
-    from schemas.fit import FitOptions
-
     target = Path(output)
     whole_plant = str(output).endswith(("/", os.sep)) or target.is_dir()
     with plain_errors():
         _check_output(target, [data, *([validate] if validate else [])], whole_plant)
         table = load_table(data, reading)
-        from service.plant.unit import NAME_LISTS, named_signals
+        from service.plant.unit import NAME_LISTS, fit_options
 
-        lists = zip(NAME_LISTS, (inputs, ignore, angles, counters, on_change), strict=True)
-        asked: dict[str, object] = {
-            "period": table.period if period is None and not table.has_time else period,
+        asked = {
+            "id": target.stem if channel_id is None and not whole_plant else channel_id,
+            "period": period,
             "false_alarm_rate": false_alarm_rate,
             "false_alarm_interval": false_alarm_interval,
+            **dict(zip(NAME_LISTS, (inputs, ignore, angles, counters, on_change), strict=True)),
         }
-        asked |= {option: named_signals(given or [], table, option) for option, given in lists}
-        if channel_id is not None or not whole_plant:
-            asked["id"] = target.stem if channel_id is None else channel_id
-        options = FitOptions.model_validate(asked)
+        options = fit_options(table, asked)
         names = [name for name in table.signals if name not in options.ignore]
         second = None
         if validate and names:

@@ -20,13 +20,11 @@ from service.cli.options import (
 
 if TYPE_CHECKING:
     from schemas.event import Event
-    from schemas.instrument import Instrument
     from service.replay.plant import PlantReplay
     from service.replay.report import Curves
     from service.tables import ReadOptions
 
 _MANY_CELLS = 500_000
-_SENSORS_SHOWN = 10
 
 
 @reads_files
@@ -84,7 +82,7 @@ def replay(
             report.write_text(page, "utf-8", "replace", newline="")
         for warning in run.warnings():
             say(f"Warning: {warning}")
-        summary = _summary(run, sensors, with_sensors=folder or bool(instruments))
+        summary = "\n".join(run.summary_lines(sensors, with_sensors=folder or bool(instruments)))
         if as_json:
             say(summary)
         else:
@@ -113,20 +111,6 @@ def _run(
                 if not must_finish:
                     raise
                 discard_output()  # The files are still wanted.
-
-
-def _summary(run: "PlantReplay", sensors: "list[Instrument]", with_sensors: bool) -> str:
-    from service.instruments import NEED_A_VISIT
-
-    lines = [f"{name:<7} {text}" for name, text in run.summary(sensors).items()]
-    urgent = [row for row in sensors if with_sensors and row.verdict in NEED_A_VISIT]
-    lines += [
-        f"  {row.verdict:<8} {row.signal} ({row.channel}): {row.message}"
-        for row in urgent[:_SENSORS_SHOWN]
-    ]
-    if len(urgent) > _SENSORS_SHOWN:
-        lines.append(f"  and {len(urgent) - _SENSORS_SHOWN} more; --instruments lists all")
-    return "\n".join(lines)
 
 
 def _trace_files(trace: Path | None, ids: list[str], folder: bool) -> dict[str, Path]:

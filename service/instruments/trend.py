@@ -64,6 +64,6 @@ def _line(t: Array, e: Array, rows: Array) -> tuple[float, float, float]:
     spread = max(float(rows @ (t - middle) ** 2), 1e-300)
     slope = float(rows @ ((t - middle) * e)) / spread
     left = np.sqrt(rows) * (e - mean - slope * (t - middle))
-    memory = np.clip(left[1:] @ left[:-1] / max(left @ left, 1e-300), 0, 0.99)
+    memory = np.clip(left[1:] @ left[:-1] / max(float(left @ left), 1e-300), 0, 0.99)
     variance = left @ left / max(len(t) - 2, 1) * (1 + memory) / (1 - memory)
     return slope, float(np.sqrt(variance / spread)), float(mean - slope * middle)

@@ -67,7 +67,8 @@ def _time_scales(z: Matrix) -> Iterator[Matrix]:
         yield z[-MOST_BLOCKS:]
         parts = [z[k : len(z) - len(z) % BLOCK_RATIO : BLOCK_RATIO] for k in range(BLOCK_RATIO)]
         count = np.sum([~np.isnan(part) for part in parts], axis=0, dtype=np.float32)
-        z = sum(map(np.nan_to_num, parts)) / np.where(count > 0, count, np.float32(np.nan))
+        total = sum(map(np.nan_to_num, parts))
+        z = np.asarray(total / np.where(count > 0, count, np.float32(np.nan)), np.float32)
 
 
 def _prewhitened(blocks: Matrix) -> Matrix:

@@ -39,7 +39,9 @@ def find_units(links: Links) -> list[list[int]]:
 
 def _join_fragments(unit_of: dict[int, list[int]], likely: Matrix) -> None:
     """A loop that moves by a few large steps has strong links, but few sure ones."""
-    pairs = np.argwhere(np.triu(likely) > STRONG_LINK)
+    strong = likely > STRONG_LINK
+    local = strong.sum(axis=1) < SMALLEST_SPLIT  # The others follow the weather.
+    pairs = np.argwhere(np.triu(strong) & local & local[:, None])
     for a, b in pairs[np.argsort(-likely[*pairs.T], kind="stable")].tolist():
         kept, gone = unit_of[a], unit_of[b]
         if kept is not gone and len(kept) + len(gone) < SMALLEST_SPLIT:

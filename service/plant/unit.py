@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from schemas.fit import FitOptions
 from service.fitting import Fit, fit_channel
@@ -25,6 +26,13 @@ def named_signals(lists: Iterable[str], table: Table, option: str) -> list[str]:
                 if not (option == "ignore" and left_out):
                     raise ValueError(f"--{option.replace('_', '-')}: {error}") from None
     return found
+
+
+def fit_options(table: Table, asked: Mapping[str, Any]) -> FitOptions:
+    """From what a user gave, with None for what was left out."""
+    given = {name: value for name, value in asked.items() if value is not None}
+    given |= {name: named_signals(given.get(name, ()), table, name) for name in NAME_LISTS}
+    return FitOptions.model_validate({"period": None if table.has_time else table.period} | given)
 
 
 def record_of(table: Table, names: Sequence[str]) -> Record:

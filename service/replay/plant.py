@@ -7,12 +7,14 @@ import numpy as np
 from schemas.channel import Channel
 from schemas.event import Event
 from schemas.instrument import Instrument
-from service.instruments import by_need, verdict_counts
+from service.instruments import NEED_A_VISIT, by_need, verdict_counts
 from service.replay.run import Replay
 from service.replay.trace import SettledTrace, TraceReader
 from service.tables import Table
 from service.tables.sharing import batches, share_of
 from service.wording import counted, listed, span_text
+
+_SENSORS_SHOWN = 10
 
 
 class PlantReplay:
@@ -32,7 +34,7 @@ class PlantReplay:
         runs = [(run, SettledTrace(readers.get(id_, ()))) for id_, run in self.replays.items()]
         for batch in batches(self.table):
             self._absent &= np.isinf(batch[1]).all(axis=0)
-            events = []
+            events: list[Event] = []
             for run, trace in runs:
                 channel = run.monitor.channel
                 events += run.take(
@@ -67,6 +69,17 @@ class PlantReplay:
             "Alarms": alarms if self.raised else "none",
             "Sensors": verdict_counts(instruments),
         }
+
+    def summary_lines(self, instruments: Sequence[Instrument], with_sensors: bool) -> list[str]:
+        lines = [f"{name:<7} {text}" for name, text in self.summary(instruments).items()]
+        urgent = [row for row in instruments if with_sensors and row.verdict in NEED_A_VISIT]
+        lines += [
+            f"  {row.verdict:<8} {row.signal} ({row.channel}): {row.message}"
+            for row in urgent[:_SENSORS_SHOWN]
+        ]
+        if len(urgent) > _SENSORS_SHOWN:
+            lines.append(f"  and {len(urgent) - _SENSORS_SHOWN} more in the instrument list")
+        return lines
 
     def warnings(self) -> list[str]:
         several = len(self.replays) > 1

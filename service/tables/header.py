@@ -82,6 +82,25 @@ def find_header(head: list[Row], spaced: bool = False) -> Header:
     )
 
 
+def named_header(head: list[Row]) -> Header:
+    """Of a format that knows its columns' names: they are the first row, even if numbers."""
+    names = [*map(tidy, head[0].cells)]
+    if len(head) == 1:
+        raise NoTableError("expected rows of numbers, found none")
+    kinds = _typical_kinds(head[1:])
+    return Header(
+        names=names,
+        units=[*map(unit_in, names)],
+        kinds=kinds + [Kind.BLANK] * (len(names) - len(kinds)),
+        preamble=[],
+        stated=[],
+        first_line=head[1].line,
+        sample=[
+            *map(list, zip(*(_padded(row.cells, len(names)) for row in head[1:]), strict=True))
+        ],
+    )
+
+
 def counts_rows(cells: list[str]) -> bool:
     whole = len(cells) > 2 and all(cell.isdecimal() and len(cell) < 16 for cell in cells)
     return whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))

@@ -13,16 +13,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
+from service.tables.arrow import PARQUET_MARK, ArrowGrid, parquet_grid
 from service.tables.delimited import Delimited
 from service.tables.encoding import WESTERN, looks_garbled
 from service.tables.grid import Grid
-from service.tables.header import Header, find_header
+from service.tables.header import Header, find_header, named_header
 from service.tables.joined import JoinedTable
 from service.tables.layout import Layout, find_layout
 from service.tables.members import Members, folder_members, zip_members
 from service.tables.names import find_signals, match_signals
 from service.tables.options import FileError, NoTableError, ReadOptions
-from service.tables.parquet import PARQUET_MARK, ParquetGrid
 from service.tables.records import is_json, json_grid
 from service.tables.scan import Scan
 from service.tables.scanned import ScannedTable, no_rows
@@ -33,7 +33,7 @@ from service.tables.timeline import date_order_of
 from service.tables.workbook import LARGEST_UNPACKED, MOST_CELLS, WORKBOOK_MARKS, workbook_grid
 from service.wording import listed
 
-Source = Path | str | bytes | IO[bytes]
+File = Path | str | bytes | IO[bytes]
 Progress = Callable[[int], None]
 
 _CODE_PAGE = "give --encoding, such as cp1250, cp1251, gbk or shift_jis"
@@ -43,7 +43,7 @@ _NO_DATA = re.compile(
 
 
 def read_table(
-    source: Source,
+    source: File | ArrowGrid,
     options: ReadOptions | None = None,
     columns: Sequence[str] | None = None,
     *,
@@ -59,6 +59,8 @@ def read_table(
     # Content comes from the network, where whoever unpacks it must also bound its size.
     reader = _Reader(options or ReadOptions(), columns, partial, progress, type(source) is bytes)
     with _blaming(f"{source}: " if isinstance(source, Path | str) else ""):
+        if isinstance(source, ArrowGrid):
+            return reader.read(source)
         if isinstance(source, Path | str) and Path(source).is_dir():
             return reader.read_all(folder_members(Path(source)))
         with _seekable(source) as file:
@@ -77,7 +79,7 @@ def _blaming(prefix: str) -> Iterator[None]:
 
 
 @contextmanager
-def _seekable(source: Source) -> Iterator[IO[bytes]]:
+def _seekable(source: File) -> Iterator[IO[bytes]]:
     if isinstance(source, bytes):
         yield io.BytesIO(source)
     elif isinstance(source, Path | str):
@@ -102,7 +104,7 @@ class _Reader:
     spool: Spool = field(default_factory=Spool)
     code_page_guessed: bool = False
 
-    def read(self, file: IO[bytes]) -> Table:
+    def read(self, file: IO[bytes] | ArrowGrid) -> Table:
         try:
             table = ScannedTable(self._scan(file), self.options, self.columns, self.partial)
         except FileError as error:
@@ -140,11 +142,14 @@ class _Reader:
         table = self._checked(table)
         return table if self.columns is None else table.select(self.columns, partial=self.partial)
 
-    def _scan(self, file: IO[bytes], alone: bool = True) -> Scan:
-        grid = self._open_grid(file)
+    def _scan(self, file: IO[bytes] | ArrowGrid, alone: bool = True) -> Scan:
+        grid = file if isinstance(file, ArrowGrid) else self._open_grid(file)
         if not grid.head:
             raise NoTableError("the file is empty")
-        header = find_header(grid.head, spaced=grid.delimiter == " ")
+        if isinstance(grid, ArrowGrid):
+            header = named_header(grid.head)
+        else:
+            header = find_header(grid.head, spaced=grid.delimiter == " ")
         layout = find_layout(header, self.options, self.columns or ())
         if alone and self.columns is not None and not layout.tags and any(header.names):
             _keep_only(self.columns, header, layout, self.partial)
@@ -158,7 +163,7 @@ class _Reader:
         if mark in WORKBOOK_MARKS:
             return workbook_grid(file, self.options.sheet)
         if mark == PARQUET_MARK:
-            return ParquetGrid(file, MOST_CELLS if self.bounded else math.inf, self.progress)
+            return parquet_grid(file, MOST_CELLS if self.bounded else math.inf, self.progress)
         if self.bounded and mark.startswith(GZIP_MARK):
             raise FileError("expected the content unpacked, got gzip")
         text = Text(file, self.options.encoding, self.progress)

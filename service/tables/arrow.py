@@ -1,7 +1,7 @@
-"""Parquet files, a batch of rows at a time."""
+"""Typed columns, from a Parquet file or a data frame, a batch of rows at a time."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import IO, Any
 
@@ -13,39 +13,33 @@ _FEWEST_ROWS = 1000
 """In a batch, however wide: each column of each batch has a fixed cost."""
 _THREE_DECIMALS = r"^(-?\d+\.\d{3})$"
 
+Batches = Callable[[int, list[str]], Iterable[Any]]
+"""Given a number of rows and the names of columns, Arrow's record batches."""
 
-class ParquetGrid:
+
+class ArrowGrid:
+    """The first row of `head` is the names, whatever they look like."""
+
     delimiter: str | None = None
 
     def __init__(
-        self, file: IO[bytes], most_cells: float, progress: Callable[[int], None] | None
+        self, schema: Any, batches: Batches, advance: Callable[[int], None] = lambda rows: None
     ) -> None:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        self._size, self._progress = file.seek(0, 2), progress
-        try:
-            self._file = pq.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
-        except pa.ArrowException as error:
-            raise FileError(f"expected Parquet, but it cannot be opened: {error}") from None
-        fields = list(self._file.schema_arrow)
-        if self._file.metadata.num_rows * len(fields) > most_cells:
-            raise FileError(f"expected at most {most_cells:,} cells; `faultwatch send` takes more")
-        self._names = [field.name for field in fields if _is_plain(field.type)]
-        others = [repr(field.name) for field in fields if not _is_plain(field.type)]
+        self._source, self._advance = batches, advance
+        self.names = [field.name for field in schema if _is_plain(field.type)]
+        others = [repr(field.name) for field in schema if not _is_plain(field.type)]
         self.notes = [f"left out as neither numbers nor text: {', '.join(others)}"] * bool(others)
-        if not self._names:
+        if not self.names:
             raise FileError("expected columns of numbers, found none")
         # pandas stores an index that has no name under one of its own making.
-        names = [re.sub(r"^__index_level_\d+__$", "", name) for name in self._names]
+        names = [re.sub(r"^__index_level_\d+__$", "", name) for name in self.names]
         first = next(self._batches(HEAD_ROWS), Chunk([], []))
         rows = (Row(line, first.row(row)) for row, line in enumerate(first.lines))
-        self.head = head_of([Row(0, names), *islice(rows, HEAD_ROWS)])
+        self.head = [Row(0, names), *head_of(islice(rows, HEAD_ROWS))]
 
     def chunks(self, first_line: int, width: int) -> Iterator[Chunk]:
-        for chunk in self._batches(max(CHUNK_CELLS // len(self._names), _FEWEST_ROWS)):
-            if self._progress:
-                self._progress(self._size * len(chunk.lines) // self._file.metadata.num_rows)
+        for chunk in self._batches(max(CHUNK_CELLS // len(self.names), _FEWEST_ROWS)):
+            self._advance(len(chunk.lines))
             yield chunk.part(max(first_line - chunk.lines[0], 0), len(chunk.lines))
 
     def _batches(self, rows: int) -> Iterator[Chunk]:
@@ -53,12 +47,37 @@ class ParquetGrid:
 
         line = 1
         try:
-            for batch in self._file.iter_batches(rows, columns=self._names, use_threads=False):
+            for batch in self._source(rows, self.names):
                 if batch.num_rows:
                     yield Chunk(range(line, line + batch.num_rows), [*map(_cells, batch.columns)])
                 line += batch.num_rows
         except pa.ArrowException as error:
-            raise FileError(f"the Parquet file is damaged after row {line - 1}: {error}") from None
+            raise FileError(f"the data are damaged after row {line - 1}: {error}") from None
+
+
+def parquet_grid(
+    source: IO[bytes], most_cells: float, progress: Callable[[int], None] | None
+) -> ArrowGrid:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    size = source.seek(0, 2)
+    try:
+        file = pq.ParquetFile(source, buffer_size=2**16, pre_buffer=False)
+    except pa.ArrowException as error:
+        raise FileError(f"expected Parquet, but it cannot be opened: {error}") from None
+    if file.metadata.num_rows * len(file.schema_arrow) > most_cells:
+        raise FileError(f"expected at most {most_cells:,} cells; `faultwatch send` takes more")
+    return ArrowGrid(
+        file.schema_arrow,
+        lambda rows, names: file.iter_batches(rows, columns=names, use_threads=False),
+        lambda rows: progress(size * rows // file.metadata.num_rows) if progress else None,
+    )
+
+
+def memory_grid(table: Any) -> ArrowGrid:
+    """Of a `pyarrow.Table`."""
+    return ArrowGrid(table.schema, lambda rows, names: table.select(names).to_batches(rows))
 
 
 def _is_plain(kind: Any) -> bool:
