@@ -1,8 +1,9 @@
 # From the root of the repository: docker build -f deploy/Dockerfile -t faultwatch:0.1.0 .
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
-COPY constraints.txt pyproject.toml README.md ./
+COPY constraints.txt hatch_build.py pyproject.toml README.md ./
 COPY detectors detectors
+COPY faultwatch faultwatch
 COPY schemas schemas
 COPY service service
 RUN python -m venv /opt/faultwatch \

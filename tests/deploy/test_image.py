@@ -14,7 +14,8 @@ def instructions(name):
 def test_the_build_gets_what_the_wheel_needs_and_nothing_else():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    needed = {"constraints.txt", "pyproject.toml", project["project"]["readme"], *packages}
+    needed = {"constraints.txt", "hatch_build.py", "pyproject.toml", *packages}
+    needed.add(project["project"]["readme"])
     copies = [shlex.split(value) for value in instructions("COPY") if "--from" not in value]
     rules = re.findall(r"^[^#].*", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
 
