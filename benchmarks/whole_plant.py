@@ -1,5 +1,7 @@
 """How well `fit -o FOLDER/` finds a plant's units, whether a drift heads the instrument list, and
-what a large export costs: python -m benchmarks.whole_plant [grouping] [drift] [large]"""
+what a large export costs: python -m benchmarks.whole_plant [grouping] [drift] [large]
+
+`record FILE` compares one channel with a channel for each unit, on a real export."""
 
 import resource
 import subprocess
@@ -12,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+import faultwatch
 from benchmarks.units import pair_f1, simulate
 from schemas.fit import FitOptions
 from service.files import read_channels
@@ -112,6 +115,20 @@ def large():
         measure("replay", plant, data, "--instruments", Path(folder, "instruments.csv"))
 
 
+def record(path):
+    """Learned from the first third, and replayed on the rest."""
+    data = faultwatch.read(path)
+    history, later = data[: len(data) // 3], data[len(data) // 3 :]
+    whole = faultwatch.replay(faultwatch.fit(history), later)
+    print(f"as one channel: {whole.trace['alarm'].mean():.0%} of the time in alarm")
+    plant = faultwatch.fit_plant(history)
+    result = faultwatch.replay(plant, later)
+    for id_, channel in plant.items():
+        share = result.trace_of(id_)["alarm"].mean()
+        print(f"{id_}, {len(channel.columns)} signals: {share:.0%} of the time in alarm")
+    print(result)
+
+
 def measure(*arguments):
     before, started, peak = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic(), 0
     process = psutil.Popen([sys.executable, "-m", "service", *arguments], stdout=subprocess.DEVNULL)
@@ -129,6 +146,8 @@ def measure(*arguments):
 
 
 if __name__ == "__main__":
+    if sys.argv[1:2] == ["record"]:
+        record(sys.argv[2])
     for part in (grouping, drift, large):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

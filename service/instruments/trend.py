@@ -9,8 +9,8 @@ from service.instruments.errors import Errors
 
 RECENT_ROWS = 256
 """Over which the present error is averaged: the longest span for which a fit knows the noise."""
-FEWEST_BLOCKS = 8
-"""Of a drift."""
+FEWEST_BLOCKS = 16
+"""Of a drift. What is shorter may be an upset of the plant."""
 MOST_ONSETS = 100
 STEADY = 4.0
 """Standard errors of a slope, from its own scatter, that tell a drift from wandering."""

@@ -136,6 +136,8 @@ class _Inspection:
         found, vouching = self._estimates[name], self._vouching[name]
         if not (found and vouching.level and vouching.tolerance):
             return None
+        if not found.rate and any(map(self._standing, vouching.by)):
+            return None  # What is left of that sensor's fault shows here too.
         least = vouching.tolerance * (NOTICEABLE if found.rate else 1)
         if abs(found.error) < max(SIGNIFICANT * found.std, least):
             return None
@@ -167,7 +169,8 @@ class _Inspection:
         if self._history.last_reading[name] == -np.inf:
             return {"verdict": "no_data", "message": f"no reading of {name} has come"}
         if alarm := next((a for a in self._alarms if a.active and _involves(a, name)), None):
-            facts = {"since": alarm.raised_at, "kind": alarm.kind, "message": alarm.message}
+            lead = "" if alarm.message.startswith(f"{name} ") else "it may be the cause of this: "
+            facts = {"since": alarm.raised_at, "kind": alarm.kind, "message": lead + alarm.message}
             return facts | {"verdict": "suspect"}
         if past:
             last = max(past, key=lambda alarm: alarm.raised_at)

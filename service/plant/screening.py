@@ -14,6 +14,8 @@ FROZEN_MARGIN = 10
 """A run is stuck at this many times what one run in 100 reaches."""
 USUAL_RESTS = 4
 """A value at which a signal rests so often is a state of the plant, such as standstill."""
+ONE_EPISODE = 0.25
+"""Of the history. Rests that all lie within this count as one."""
 MOST_BLOCKS = 600
 BLOCK_ROWS = 8
 """At least. Averages over blocks leave out the noise and most of the lags."""
@@ -46,10 +48,15 @@ def frozen_stretches(column: int, x: Array) -> list[Stretch]:
     long = lengths >= FROZEN_VALUES
     values = x[came[starts]]
     usual = np.quantile(lengths, 0.99, method="lower")
+
+    def is_state(value: float) -> bool:
+        rests = starts[long & (values == value)]
+        return len(rests) >= USUAL_RESTS and bool(np.ptp(rests) > ONE_EPISODE * len(came))
+
     return [
         Stretch(column, slice(came[start], came[start + length - 1] + 1), f"stuck at {value:.6g}")
         for start, length, value in zip(starts[long], lengths[long], values[long], strict=True)
-        if length >= FROZEN_MARGIN * usual and np.sum(values[long] == value) < USUAL_RESTS
+        if length >= FROZEN_MARGIN * usual and not is_state(value)
     ]
 
 
