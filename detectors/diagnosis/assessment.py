@@ -189,8 +189,11 @@ def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:
         return sensor.now - fault.named_at > tuning.AGEING_ROWS
     if fault.acted_on or sensor.now - fault.named_at <= 2 * tuning.REVIEW_ROWS:
         return False
-    levels = sensor.state.levels.mean[1:-1, sensor.j]
-    return bool(np.all(np.abs(levels) < 2 * ageing * sensor.deviation[1:-1]))
+    recent = (sensor.since(sensor.now - rows) for rows in _CHECKED_ROWS[:-1])
+    return all(
+        len(blocks.count) and abs(blocks.mean_error) < 2 * ageing * sensor.deviation_of(blocks)
+        for blocks in recent
+    )
 
 
 def _is_outranked(fault: SensorFault, sensor: Sensor) -> bool:
@@ -202,7 +205,7 @@ def _is_outranked(fault: SensorFault, sensor: Sensor) -> bool:
     rivals = sensor.rivals(error * sensor.record["corrected"])
     needed = 0.0 if fault.claim == "corrected" else tuning.LEAD
     close = [k for k, lead in rivals.items() if lead + head_start < needed]
-    fault.rivals = [k for k in close if sensor.baseline.sensor[k]]
+    fault.rivals = [k for k in close if sensor.baseline.sensor[k] or sensor.has_moved(k)]
     return any(lead + head_start < -tuning.LEAD for lead in rivals.values())
 
 
@@ -213,6 +216,8 @@ def _can_be_corrected(fault: SensorFault, sensor: Sensor, size: float, since: Bl
     if not jumped and sensor.record["unfamiliarity"] > tuning.UNFAMILIAR:
         return False
     young = sensor.now - fault.named_at < tuning.PROBATION_ROWS
+    if young and fault.named_at - sensor.record["withdrawn_at"] < 2 * tuning.PROBATION_ROWS:
+        return False
     upset = fault.acted_on and sensor.state.status[0]["upset"]
     if (young or fault.claim != "corrected") and (upset or not sensor.others_are_calm()):
         return False

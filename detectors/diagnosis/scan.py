@@ -8,12 +8,14 @@ import numpy as np
 from detectors.diagnosis.evidence import add_evidence, open_blocks
 from detectors.diagnosis.state import SPANS, State
 from detectors.diagnosis.tuning import (
+    ABOVE_SCATTER,
     ESTIMABLE,
     FROZEN_VALUES,
     IMPLAUSIBLE,
     LEARNING_BLOCK,
     LEVEL_SPANS,
     OUTSIDE,
+    SCATTER_STEP,
     UNFAMILIAR,
 )
 from detectors.diagnosis.virtual import DEPTH, add_moments, advance_features, predict_row
@@ -136,6 +138,7 @@ def _has_jumped(state: State, j: int) -> bool:
     limit = limits["jump"] ** 2 + 16 * lost
     if beyond > OUTSIDE and limits["jump"] < math.inf:
         limit = min(limit, OUTSIDE**2)
+    limit = max(limit, (ABOVE_SCATTER * sensor["scatter"]) ** 2)
     # The reading itself must have moved, and the others must not have foretold most of that.
     jump, move = value - state.predictions.expected[j], value - sensor["last"]
     moved = 0.5 <= move / jump <= 4.0 or limits["restless"]
@@ -227,6 +230,10 @@ def _follow_reading(state: State, j: int) -> bool:
         sensor["frozen_virtual"] = state.predictions.virtual[j]
         sensor["review_at"] = now if sensor["stuck"] else sensor["review_at"]
     sensor["last"] = corrected(sensor, now)
+    if limits["jump"] < math.inf and not (sensor["withheld"] and sensor["named"]):
+        scatter = max(sensor["scatter"], limits["jump"] / ABOVE_SCATTER / SCATTER_STEP**4)
+        wider = abs(sensor["last"] - state.predictions.expected[j]) > scatter
+        sensor["scatter"] = scatter * SCATTER_STEP if wider else scatter / SCATTER_STEP
     if not sensor["named"] and not sensor["withheld"]:
         low, high = sensor["lowest"], sensor["highest"]
         sensor["lowest"] = max(min(low, sensor["last"]), low - _RANGE_GROWTH * (high - low))

@@ -127,6 +127,11 @@ class Sensor(NamedTuple):
         close = (lead < tuning.LEAD) & (np.abs(likeness) > _LEAST_LIKENESS)
         return {k: float(lead[k]) for k in np.flatnonzero(close).tolist() if k != j}
 
+    def has_moved(self, k: int) -> bool:
+        """Whether signal k has lately been further from its usual level than this one."""
+        lately = self.state.model.centred.reshape(DEPTH, -1)[-2]
+        return bool(abs(lately[k]) > max(abs(lately[self.j]), 1.0))
+
     def _variance_lost(self) -> Array:
         """What the virtual sensor's variance gains without each other signal."""
         precision, j, m = self.state.model.precision, self.j, len(self.state.sensors)

@@ -346,7 +346,8 @@ class SensorDiagnosis:
         if self._is_withholding(j):
             return
         if j not in self._faults:
-            if sensor.is_stuck() or (off and sensor.is_frozen()):
+            frozen = off and sensor.is_frozen() and sensor.others_are_calm(but_for_any_one=True)
+            if frozen or sensor.is_stuck():
                 self._name(j, "stuck", Onset(int(record["band_since"])))
             elif sensor.scores.max() > sensor.excess_noise():
                 self._isolate(sensor)
@@ -380,7 +381,7 @@ class SensorDiagnosis:
         for k in undecided:
             self._end(k)
         self._name(j, "", find_onset(sensor)).rivals = [
-            k for k in rivals if self.baseline.sensor[k]
+            k for k in rivals if self.baseline.sensor[k] or sensor.has_moved(k)
         ]
 
     def _is_upset(self, sensor: Sensor) -> bool:
@@ -414,6 +415,10 @@ class SensorDiagnosis:
             self._accept_level(j, error / 4)
             return
         if claim is None or not fault.kind:
+            if fault.kind.startswith("sensor_") and now - fault.named_at < tuning.PROBATION_ROWS:
+                repaired = any(jump.undoes for jump in self._jumps[j])
+                if fault.acted_on and not repaired:
+                    sensor.record["withdrawn_at"] = now
             self._end(j)
             return
         self._claim(j, claim)
@@ -431,7 +436,7 @@ class SensorDiagnosis:
         gross = abs(fault.error(self._now, sensor.virtual)) > tuning.OUTSIDE
         # Nor can a reading far out of its range, and it must not mislead the others.
         remote = claim == "suspected" and sensor.is_remote(sensor.record["same_value"])
-        sensor.record["doubtful"] = remote or (bool(fault.rivals) and gross)
+        sensor.record["doubtful"] = remote or (gross and self.baseline.sensor[fault.rivals].any())
         sensor.record["withheld"] = remote or claim == "failed"
         first = claim != "suspected" and not fault.acted_on
         if first or (claim != fault.claim and "failed" in (claim, fault.claim)):
@@ -459,6 +464,7 @@ class SensorDiagnosis:
     def _forget_past(self, j: int) -> None:
         restart(self._state.features, j)
         self._state.levels.mean[:, j] = self._state.levels.plain[:, j] = 0.0
+        self._state.sensors["scatter"][j] = 0.0
 
     def _clear_others(self, j: int, since: float) -> None:
         """Their virtual sensors have been misled by this one."""

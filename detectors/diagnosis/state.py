@@ -39,11 +39,13 @@ _NEW_SENSOR = record(
     acted_on=False,  # which has been corrected or failed
     suspected_error=0.0,  # of a fault that is not corrected
     stuck=False,
+    withdrawn_at=-NEVER,  # when a correction last failed its probation
     inspected=False,  # its jump in the present row has been dealt with
     review_at=NEVER,
     quiet_until=0,  # neither its level nor a run calls for a review before this row
     reading=math.nan,
     last=math.nan,  # corrected
+    scatter=0.0,  # the running median of its distance from what was expected
     lowest=0.0,
     highest=0.0,
     unfamiliarity=0.0,  # of the other signals, averaged
@@ -177,6 +179,8 @@ STORED: Fields = {
     "doubtful": "sensors.doubtful",
     "wild_row": "sensors.wild_at",
     "stuck": "sensors.stuck",
+    "withdrawn_row": "sensors.withdrawn_at",
+    "scatter": "sensors.scatter",
     "suspected_error": "sensors.suspected_error",
     "named": "sensors.named",
     "acted_on": "sensors.acted_on",

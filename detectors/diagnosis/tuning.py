@@ -57,6 +57,10 @@ LEAST_SUPPORT = 4.0
 """Evidence that a jump has led away from the virtual sensor."""
 WILD = 2.0
 """A jump this many times a rare healthy one is not published until it has been confirmed."""
+ABOVE_SCATTER = 4.5
+"""Times its recent median, that a jump must be. In a swinging plant, no one move is a step."""
+SCATTER_STEP = 1.2
+"""The factor by which that median can change in a row."""
 CONFIRMING_VALUES = 4
 """Values that tell a step from a spike."""
 TRIAL_ROWS = 384

@@ -26,7 +26,7 @@ DRIFT_MARGIN = 10.0
 one that has not shown its usual level has not shown its usual noise either."""
 SHORT = 200
 """A record with fewer rows cannot even show whether its signals drift."""
-SCANT = 8.0
+SCANT = 9.0
 """Rows a signal, at which the limits are doubled. Held-out stretches share a short record's slow
 movements, and so flatter a predictor that has many signals to fit them with."""
 
@@ -105,7 +105,7 @@ def calibrate(
     limits = _limits(whole, surprisal).rarer(beyond)
     limits = limits.widened(np.where([drifting], min(beyond**0.4, DRIFT_MARGIN), 1.0))
     limits = limits.widened(np.full((1, 1), min(max(SHORT / rows, 1.0) ** 2, beyond, DRIFT_MARGIN)))
-    limits = limits.widened(np.full((1, 1), 1 + (SCANT * outputs / rows) ** 2))
+    limits = limits.widened(np.full((1, 1), 1 + (SCANT * outputs / rows) ** 3))
     share = float(in_alarm(limits, residuals, deadband)[came].mean())
     return Calibration(limits, interval, share)
 
