@@ -78,13 +78,16 @@ def _noise() -> np.ndarray:
 
 def _compile_later_detectors() -> None:
     from detectors.identification import learn
+    from detectors.residual.detector import ResidualMonitor
 
     plan, values = Plan(Channel.model_validate(_CHANNEL)), _noise()
     y, u = values[:, :3].copy(), values[:, 3:].copy()
     for name, settings in plan.watchers.items():
         watcher = BUILDERS[name].build(settings, plan.context)
         watcher.detector.process(watcher.fed(y, y), u)
-    learn([values], ["a", "b", "c", "d"], interval=1e4)
+    learned = learn([values], ["a", "b", "c", "d"], interval=1e4).learned
+    y[300:, 0] += 10
+    ResidualMonitor(learned, ["a", "b", "c"], ["d"]).process(y, u)
 
 
 if __name__ == "__main__":

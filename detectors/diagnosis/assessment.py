@@ -16,6 +16,8 @@ _STILL_THERE = 1.5
 """Deviations over the longest span, below which an error is no longer held against a sensor."""
 _STEEP = 0.1
 """A span error that is worth waiting for, while the truth is where it does not show."""
+_HARM = 2.5
+"""Times the readings' distance from the virtual sensor, at which a correction is a mistake."""
 _LEAST_GAIN = 0.2
 """A sensor that follows the truth less than this is not corrected: its noise would be blown up."""
 
@@ -36,7 +38,9 @@ def find_onset(sensor: Sensor) -> Onset:
 def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim | None:
     """Bring the fault up to date. Returns what can be claimed now, or None if it is over."""
     if fault.kind == "stuck":
-        return "failed" if sensor.record["band_since"] < fault.named_at else None
+        if sensor.record["band_since"] >= fault.named_at:
+            return None
+        return "failed" if sensor.baseline.sensor[sensor.j] else "suspected"
     out_of_range = _is_out_of_range(fault, sensor)
     if not out_of_range and fault.kind == "out_of_range":
         return None
@@ -120,6 +124,19 @@ def _evidence_against(fault: SensorFault, sensor: Sensor) -> float:
     return against
 
 
+def _does_harm(fault: SensorFault, sensor: Sensor) -> bool:
+    """Row by row, the corrected values are much further from the virtual sensor than the readings.
+
+    A wrong gain can be right in the mean, and blows up every swing.
+    """
+    rows = sensor.since(max(sensor.now - tuning.REVIEW_ROWS, fault.onset.row))
+    if len(rows.count) < tuning.REVIEW_ROWS / 2:
+        return False
+    left = rows.error - _errors(fault.parameters, fault.anchor, rows)
+    left /= max(1 + fault.parameters[GAIN], _LEAST_GAIN)
+    return rows.mean(left**2) > _HARM**2 * max(rows.mean(rows.error**2), sensor.deviation[0] ** 2)
+
+
 def _evidence_against_a_gain(fault: SensorFault, sensor: Sensor) -> float:
     """What seemed a bias shrinks as the truth moves, if it is a span error."""
     if fault.kind == "sensor_gain" or sensor.now - fault.named_at > tuning.PROBATION_ROWS:
@@ -173,6 +190,8 @@ def _claim_for(
     fault.size_std = shape.size_std(sensor.virtual)
     if exact:
         return "corrected"
+    if fault.acted_on and _does_harm(fault, sensor):
+        return None
     if fault.rivals or not _can_be_corrected(fault, sensor, size, since):
         return "suspected"
     return "corrected" if 1 + parameters[GAIN] >= _LEAST_GAIN else "failed"
@@ -199,9 +218,12 @@ def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:
 def _is_outranked(fault: SensorFault, sensor: Sensor) -> bool:
     """Without a wild jump, it takes the level to tell which of two sensors has left the other."""
     error = fault.error(sensor.now, sensor.virtual)
-    if fault.wild or sensor.record["withheld"] or abs(error) < sensor.tolerance:
+    # A jump that is lost in the signal's own moves shows only that a relation broke.
+    step = abs(fault.onset.step)
+    seen = step > 2 * math.sqrt(1 - sensor.baseline.predictable[sensor.j])
+    if (fault.wild and seen) or sensor.record["withheld"] or abs(error) < sensor.tolerance:
         return False
-    head_start = 2 * tuning.LEAD if abs(fault.onset.step) > abs(error) / 2 else 0.0
+    head_start = 2 * tuning.LEAD if seen and step > abs(error) / 2 else 0.0
     rivals = sensor.rivals(error * sensor.record["corrected"])
     needed = 0.0 if fault.claim == "corrected" else tuning.LEAD
     close = [k for k, lead in rivals.items() if lead + head_start < needed]
@@ -218,7 +240,7 @@ def _can_be_corrected(fault: SensorFault, sensor: Sensor, size: float, since: Bl
     young = sensor.now - fault.named_at < tuning.PROBATION_ROWS
     if young and fault.named_at - sensor.record["withdrawn_at"] < 2 * tuning.PROBATION_ROWS:
         return False
-    upset = fault.acted_on and sensor.state.status[0]["upset"]
+    upset = sensor.state.status[0]["upset"] if fault.acted_on else sensor.is_in_upset
     if (young or fault.claim != "corrected") and (upset or not sensor.others_are_calm()):
         return False
     # An error that has come this fast without a jump is more like the process than a sensor.

@@ -92,7 +92,8 @@ def news_of(fault: SensorFault, sensor: Sensor, row: int) -> Finding | None:
     if fault.kind in ("stuck", "out_of_range"):
         reading = float(baseline.centre[j] + scale * sensor.record["same_value"])
         reading = 0.0 if sensor.is_zero(sensor.record["same_value"]) else reading
-        return Finding(row, fault.kind, name, size={name: reading}, **common)  # type: ignore[arg-type]
+        detail = "" if baseline.sensor[j] else "a command may rest, but this one never has"
+        return Finding(row, fault.kind, name, size={name: reading}, detail=detail, **common)  # type: ignore[arg-type]
     others = [Suspect(fault.kind, baseline.names[k]) for k in fault.rivals]
     if fault.claim == "suspected" and not fault.acted_on and not others:
         others = [Suspect("state_jump")]

@@ -61,6 +61,10 @@ class Sensor(NamedTuple):
         )
 
     @property
+    def is_in_upset(self) -> bool:
+        return bool(self.now - self.record["upset_at"] < tuning.UPSET_ROWS)
+
+    @property
     def scores(self) -> Array:
         """The averaged errors relative to their limits, from the second span on."""
         levels = self.state.levels

@@ -1,10 +1,12 @@
 """Decides which sensor is at fault, and what to publish for it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.contract import Finding, Snapshot, Spike
 from detectors.diagnosis import evidence, jumps, state, tuning
@@ -78,9 +80,11 @@ class SensorDiagnosis:
         spikes, changes, self._spikes = self._spikes, self._changes, []
         return Diagnosed(out, self._take_findings(), spikes, changes)
 
-    def note_upset(self, *, upset: bool) -> None:
-        """Whether another test finds something off that the named faults do not account for."""
-        self._state.status["upset"] = upset
+    def note_upset(self, involved: Sequence[str]) -> None:
+        """The signals that another test finds off, beyond what the named faults account for."""
+        self._state.status["upset"] = bool(involved)
+        if involved:
+            self._begin_upset(np.isin(self.baseline.names, involved, invert=True))
 
     def allow_for_rounding(self, grid: Array) -> None:
         """For readings that have fewer decimals than the healthy record had."""
@@ -93,7 +97,9 @@ class SensorDiagnosis:
             longest_run=np.where(hides_moves, np.inf, fitted.longest_run),
         )
         longest = np.maximum(tuning.FROZEN_VALUES, tuning.FROZEN_MARGIN * self.baseline.longest_run)
-        self._state.limits["run"] = np.where(fitted.sensor, longest, np.inf)
+        # A command may rest, unless it never has: then its loop is in manual, or its tag frozen.
+        watched = fitted.sensor | (self.baseline.longest_run < tuning.FROZEN_VALUES)
+        self._state.limits["run"] = np.where(watched, longest, np.inf)
         self._apply_learning()
 
     def skip(self, slots: int) -> None:
@@ -370,7 +376,7 @@ class SensorDiagnosis:
         if any(jump.wild for k in sensor.neighbours() for jump in self._jumps[k]):
             return
         if self._is_upset(sensor):
-            self._state.levels.mean[-1] = 0.0
+            self._state.levels.mean[-1, j] = 0.0
             return
         rivals = sensor.rivals()
         undecided = [k for k in rivals if k in self._faults and self._faults[k].rivals]
@@ -386,10 +392,14 @@ class SensorDiagnosis:
 
     def _is_upset(self, sensor: Sensor) -> bool:
         """Sensors fail one at a time. Levels that go off together are given time to come back."""
-        status = self._state.status[0]
-        if self._now - status["upset_at"] > 2 * tuning.UPSET_ROWS and sensor.others_are_off():
-            status["upset_at"] = self._now
-        return bool(self._now - status["upset_at"] < tuning.UPSET_ROWS)
+        if sensor.others_are_off():
+            self._begin_upset(np.ones(len(self._jumps), np.bool_))
+        return sensor.is_in_upset
+
+    def _begin_upset(self, signals: NDArray[np.bool_]) -> None:
+        """An upset that never ends must not hide a fault for ever."""
+        began = self._state.sensors["upset_at"]
+        began[signals & (self._now - began > 2 * tuning.UPSET_ROWS)] = self._now
 
     def _rare_jumps(self, j: int) -> list[Jump]:
         return [x for x in self._jumps[j] if not x.undoes and x.evidence > tuning.JUMP_EVIDENCE]
@@ -469,7 +479,7 @@ class SensorDiagnosis:
     def _clear_others(self, j: int, since: float) -> None:
         """Their virtual sensors have been misled by this one."""
         self._changes.append(self._row)
-        self.note_upset(upset=False)
+        self.note_upset(())
         levels = self._state.levels
         levels.mean[:] = levels.plain[:] = 0.0
         for k in self._sensor(j).neighbours():

@@ -39,6 +39,7 @@ _NEW_SENSOR = record(
     acted_on=False,  # which has been corrected or failed
     suspected_error=0.0,  # of a fault that is not corrected
     stuck=False,
+    upset_at=-NEVER,  # when other signals were found off, in a way that its fault would not explain
     withdrawn_at=-NEVER,  # when a correction last failed its probation
     inspected=False,  # its jump in the present row has been dealt with
     review_at=NEVER,
@@ -130,7 +131,6 @@ def new_state(baseline: Baseline) -> State:
     )
     status = record(
         upset=False,
-        upset_at=-NEVER,  # when the levels of several signals were first off together
         now=0,
         skipped=0,
         block_rows=0,
@@ -165,7 +165,7 @@ STORED: Fields = {
     "rows_skipped": "status.skipped",
     "block_rows": "status.block_rows",
     "upset": "status.upset",
-    "upset_row": "status.upset_at",
+    "upset_row": "sensors.upset_at",
     "inspect_next_row": "status.inspect",
     "withholding": "status.withholding",
     "novelty": "status.novelty",

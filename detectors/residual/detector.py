@@ -218,4 +218,4 @@ class ResidualMonitor:
         np.maximum(out.score[rows], score, out=out.score[rows])
         if self._deviations.now % _FEEDBACK_ROWS == 0:
             for stage in self._stages:
-                stage.note_upset(upset=self._deviations.exceeded)
+                stage.note_upset(self._deviations.involved)

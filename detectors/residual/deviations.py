@@ -54,9 +54,10 @@ class DeviationTest:
         return int(self._status[0]["now"])
 
     @property
-    def exceeded(self) -> bool:
-        """Whether its condition holds, and not only because it has yet to run out."""
-        return bool(self._latch[0]["active"] and np.abs(self._averages.level).max() > 1)
+    def involved(self) -> list[str]:
+        """The signals of its condition, while that holds and has not merely yet to run out."""
+        exceeded = self._latch[0]["active"] and np.abs(self._averages.level).max() > 1
+        return self._involved if exceeded else []
 
     def allow_for_rounding(self, grid: Array) -> None:
         self._normal = with_rounding(self._learned, grid)

@@ -16,6 +16,7 @@ def report_text(report: CheckReport, channel: Channel) -> str:
     sections = {
         f"Channel {report.channel}": _paragraphs(report.summary),
         "Detectors": _paragraphs([f"{each.name}: {each.message}" for each in report.detectors]),
+        "Sensors": _paragraphs([f"{each.signal}: {each.message}" for each in report.sensors]),
         "Smallest fault found with 90 % probability": _faults(report.faults, channel),
         "Confusable": _paragraphs(_first(confusions, _MOST_CONFUSIONS)),
         "Several faults at once": _paragraphs([each.message for each in report.together]),

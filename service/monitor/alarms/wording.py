@@ -46,6 +46,8 @@ def describe(finding: Finding, channel: Channel, onset: float | None, *, over: b
         message += f"; it could also be {' or '.join(list(others.values())[:3])}"
     if finding.corrected:
         message += f"; the published value {'was' if over else 'is'} corrected"
+    elif finding.kind == "stuck" and finding.detail:
+        message += f"; {finding.detail}"
     elif finding.kind in ("stuck", "out_of_range", "spike"):
         message += f"; the reading {'was' if over else 'is'} not used"
     return message
