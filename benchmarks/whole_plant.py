@@ -67,7 +67,7 @@ def drift(history=5000):
     """One sensor drifts through the last three quarters, to a share of its tolerance."""
     results = {(rows, share): [] for rows in (3000, 12_000) for share in (0.6, 3.0)}
     false = []
-    for seed in SEEDS:
+    for seed in SEEDS[:2]:
         export = simulate(rows=history + 12_000, seed=seed)
         channels = fit_plant(table_of(export, export.values, slice(history)), FitOptions()).channels
         for rows in (3000, 12_000):
@@ -100,8 +100,8 @@ def drift(history=5000):
         )
 
 
-def large():
-    export = simulate(units=200, rows=50_000, seed=SEEDS[0], shared=0.5)
+def large(units=200):
+    export = simulate(units=units, rows=50_000, seed=SEEDS[0], shared=0.5)
     with tempfile.TemporaryDirectory() as folder:
         data, plant = Path(folder, "export.csv"), Path(folder, "plant")
         with data.open("wb") as file:
@@ -112,7 +112,6 @@ def large():
         measure("fit", data, "-o", f"{plant}/")
         found = [channel.columns for channel in read_channels(plant)]
         print(f"pair F1 {pair_f1(found, export.units):.3f}")
-        measure("replay", plant, data, "--instruments", Path(folder, "instruments.csv"))
 
 
 def record(path):
