@@ -82,6 +82,8 @@ def _reader(lines: list[str], delimiter: str) -> "Reader":
 
 def _split(lines: list[str], first_line: int, delimiter: str) -> Iterator[Row]:
     """Row by row, so that a stray quote spoils its own row and swallows no other."""
+    if delimiter == " ":  # A line from a web page may have only no-break spaces.
+        lines = [line if " " in line else line.replace("\xa0", " ") for line in lines]
     index = 0
     while index < len(lines):
         span = _LINES_IN_A_CELL if lines[index].count('"') % 2 else 1

@@ -52,6 +52,7 @@ def find_header(head: list[Row], spaced: bool = False) -> Header:
         first = max(sections, default=0)
         start = next(index for index in range(first, len(head)) if _is_data(head[index], kinds))
         _refuse_narrow_header(head[first:start], head[start], kinds)
+        _refuse_times_across(head[first : start + 1], kinds)
         names = []
     else:
         start = next(i for i in range(chosen + 1, len(head)) if _has_values(head[i], kinds))
@@ -279,6 +280,16 @@ def _refuse_narrow_header(above: list[Row], first: Row, kinds: list[Kind]) -> No
         named = _filled_width(row.cells) > 1 and all(kind_of(c) is Kind.TEXT for c in row.cells)
         if named and not is_comment(row.cells[0]) and len(row.cells) < len(kinds):
             raise _mismatch(row, first)
+
+
+def _refuse_times_across(rows: list[Row], kinds: list[Kind]) -> None:
+    for row in rows[-3:] if Kind.TIME not in kinds else ():
+        times = {cell for cell in row.cells if kind_of(cell) is Kind.TIME}
+        if len(times) >= max(3, kinds.count(Kind.NUMBER)):
+            raise FileError(
+                f"the times run across line {row.line}, with a row for each signal; "
+                "transpose the table, so that each signal is a column"
+            )
 
 
 def _mismatch(names: Row, first: Row) -> FileError:

@@ -23,7 +23,7 @@ _MISSING = re.compile(
     | \#[a-z/0]+[!?] | \#n/?[av] | \#\#+ | (\[-?\d+\]\ ?)?no\ ?(good\ )?(data|value|sample|result).*
     | bad([ _(:-].*)? | i/o\ timeout | comm\ fail | scan\ off | shutdown | (calc\ )?failed
     | not\ connect(ed)? | (over|under)\ ?range | out\ of\ serv(ice)? | pt\ created | intf\ shut
-    | (?-i:MM) | unavailable | unknown | configure | arc\ off-line""",
+    | (?-i:MM) | \+\++ | burn\ ?out | [-+]over | unavailable | unknown | configure | arc\ off-line""",
     re.IGNORECASE | re.VERBOSE,
 )
 
@@ -49,6 +49,8 @@ _FLAGGED = re.compile(
 BAD_FLAG = re.compile(r"bad|uncertain|questionable|fault|down|stale|disabled|null", re.IGNORECASE)
 """Among flags in braces. The others, such as `alarm` and `overridden`, leave the value true."""
 _SPACED_GROUP = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
+_SPACED_SIGN = re.compile(r"^([-+]) +(?=\d+[.,]\d)")
+"""Recorders keep the sign in a place of its own: `+  20.5`."""
 _WRAPPED = re.compile(r"""=?"(.*)"|'(.*?)'?""")
 _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _WITH_UNIT = re.compile(r"(.*?\d)\s*([^\d\s.,:;|/'+-][^\s,;|]*(?: ?[CF])?)")
@@ -84,7 +86,7 @@ def _readings(cell: str) -> dict[str, float]:
     text = cell.strip() if cell.isascii() else cell.strip().translate(_AS_ASCII)
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped[1] or wrapped[2] or ""
-    text = _SPACED_GROUP.sub("", text)
+    text = _SPACED_SIGN.sub(r"\1", _SPACED_GROUP.sub("", text))
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
     return {

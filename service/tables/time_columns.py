@@ -52,6 +52,8 @@ class TimeColumns:
     numeric: bool = False
     joined_by: str | None = None
     """A format that makes one text of the cells; left out, spaces do."""
+    milliseconds: bool = False
+    """Whether the last column has those, which belong before the clock's AM or PM."""
     unit: str | None = None
     zone: tzinfo | None = None
     name: str = ""
@@ -69,6 +71,8 @@ class TimeColumns:
         rows = zip(*(map(str.strip, part) for part in parts), strict=True)
         if self.parts:
             return [joined(dict(zip(self.parts, row, strict=True))) for row in rows]
+        if self.milliseconds:
+            return [_with_milliseconds(" ".join(cells), last) for *cells, last in rows]
         if self.joined_by:
             return [self.joined_by.format(*row) for row in rows]
         # A spreadsheet's date carries a midnight of its own; a date with no clock is no time.
@@ -78,6 +82,10 @@ class TimeColumns:
             else ""
             for first, second, *rest in rows
         ]
+
+
+def _with_milliseconds(stamp: str, milliseconds: str) -> str:
+    return f"{stamp[:-2].rstrip()}.{milliseconds:0>3} {stamp[-2:]}"
 
 
 def _date_only(cell: str) -> str:
@@ -244,6 +252,9 @@ def _with_trimmings(header: Header, free: list[int], time: TimeColumns) -> TimeC
         whole = all(re.fullmatch(r"\d{1,3}", cell) for cell in header.sample[last + 1])
         if whole and re.search(r":\d\d:\d\d$", header.sample[last][0]):
             time.joined_by = " ".join(["{}"] * len(time.columns)) + ".{:0>3}"
+            time.columns.append(last + 1)
+        elif whole and re.search(r"(?i):\d\d:\d\d ?[ap]m$", header.sample[last][0]):
+            time.milliseconds = True
             time.columns.append(last + 1)
     elif last + 1 in free and _mostly(header.sample[last + 1], _SUFFIX.fullmatch):
         time.columns.append(last + 1)

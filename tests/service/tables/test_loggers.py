@@ -78,6 +78,9 @@ SHAPES = {
     "packed clock": ("Year,Julian day,Time,level,flow\n", "{m:%Y,%-j,%-H%M},{a},{b}"),
     "packed seconds": ("date,hhmmss,level,flow\n", "{m:%Y-%m-%d,%-H%M%S},{a},{b}"),
     "parts and a clock": ("Day;Month;Year;Time;level;flow\n", "{m:%d;%m;%Y;%H:%M};{a};{b}"),
+    "sign apart": ("time,level,flow\n", "{m:%Y/%m/%d %H:%M},+  {a},+{b}"),
+    "milliseconds after PM": ("Date,Time,ms,level,flow\n", "{m:%m/%d/%Y,%I:%M:%S %p},0,{a},{b}"),
+    "no-break spaces": ("time\xa0level\xa0flow\ns m l/s\n", "{m:%Y-%m-%dT%H:%M}Z {a} {b}"),
     "ordinal": ("time,level,flow\n", "{m:%Y-%jT%H:%M:%S}Z,{a},{b}"),
     "flags in cells": ("time,level,flow\n", "{m:%Y-%m-%d %H:%M},{a} m {{ok}} @ 8,{b} {{alarm}}"),
 }
@@ -163,6 +166,7 @@ def test_a_total_under_a_column_of_text_is_no_sample():
     ("text", "cause"),
     [
         ("day,hour,a\n1,22,5.5\n1,23,6.5\n2,0,4.5\n", "parts of a time.*--time-column"),
+        ("tag,10:00,10:05,10:10\na,1.5,2.5,3.5\nb,4.5,3.5,2.5\n", "across line 1.*transpose"),
         ("date,shift,a\n" + "2024-03-21,x,1\n" * 6, "no time of day.*--time-column"),
         ("t,a\n" + "2024-03-21 10:00,1\n21 of 3rd,2\n" * 4, "4 of 8 rows.*--time-column"),
     ],
