@@ -67,13 +67,13 @@ def drift(history=5000):
     """One sensor drifts through the last three quarters, to a share of its tolerance."""
     results = {(rows, share): [] for rows in (3000, 12_000) for share in (0.6, 3.0)}
     false = []
-    for seed in SEEDS[:2]:
+    for seed in SEEDS[-2:]:
         export = simulate(rows=history + 12_000, seed=seed)
         channels = fit_plant(table_of(export, export.values, slice(history)), FitOptions()).channels
         for rows in (3000, 12_000):
             later = slice(history, history + rows)
             healthy = instruments(channels, table_of(export, export.values, later))
-            false.append(sum(row.verdict not in ("sound", "unvouched") for row in healthy))
+            false.append(sum(row.verdict in NEED_A_VISIT for row in healthy))
             sound = [row for row in healthy if row.verdict == "sound"]
             for pick in np.random.default_rng(seed).choice(len(sound), 4, replace=False):
                 sensor = sound[pick]
@@ -90,7 +90,7 @@ def drift(history=5000):
                     results[rows, share].append(
                         (shown, row is listed[0], row.error / error, trend / error)
                     )
-    print(f"healthy sensors that are not sound or unvouched: {false} of {len(healthy)}")
+    print(f"healthy sensors listed for a visit: {false} of {len(healthy)}")
     for (rows, share), cases in results.items():
         shown, first, error, trend = np.transpose(cases)
         print(
@@ -100,8 +100,8 @@ def drift(history=5000):
         )
 
 
-def large(units=200):
-    export = simulate(units=units, rows=50_000, seed=SEEDS[0], shared=0.5)
+def large():
+    export = simulate(units=200, rows=50_000, seed=SEEDS[0], shared=0.5)
     with tempfile.TemporaryDirectory() as folder:
         data, plant = Path(folder, "export.csv"), Path(folder, "plant")
         with data.open("wb") as file:

@@ -73,6 +73,12 @@ class ErrorHistory:
         t, error = sums / np.where(counts > 0, counts, np.nan)
         return Errors(t, error, counts[1])
 
+    def leak(self, source: str, into: str) -> float:
+        """The share of one sensor's lasting error that shows in another's, by the first fit."""
+        shown = self._weights[self._columns.index(source)]
+        own = shown[self._signals.index(source)]
+        return float(shown[self._signals.index(into)] / own) if own else 0.0
+
     def _append(self, rows: Array) -> None:
         if not len(rows):
             return

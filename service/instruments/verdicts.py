@@ -60,11 +60,13 @@ class _Inspection:
         """A virtual sensor that is learning a drift away still lags behind it, and meanwhile
         shifts the error on to the sensor's neighbours."""
         quiet = {n: found for n, found in by_first_fit.items() if found and not self._standing(n)}
+        clearest = max((clarity(self._estimates[name]) for name in quiet), default=0.0)
         drifts = {
             name: found
             for name, found in quiet.items()
             if found.rate and clarity(found) > SIGNIFICANT
             if (lag := self._estimates[name]) and lag.error * found.error > 0
+            if clearest <= max(clarity(found), clarity(lag))
         }
         for name, found in quiet.items() if drifts else ():
             if name in drifts or clarity(found) < clarity(self._estimates[name]):
@@ -94,7 +96,7 @@ class _Inspection:
                     alarm.onset if alarm and alarm.kind != "sensor_drift" else None,
                 )
         alarmed = [name for name in evidence if self._standing(name)]
-        return dict.fromkeys(self._vouching) | isolated(evidence, alarmed)
+        return dict.fromkeys(self._vouching) | isolated(evidence, alarmed, self._history.leak)
 
     def _row(self, name: str) -> Instrument:
         vouching, found, alarm = self._vouching[name], self._estimates[name], self._standing(name)

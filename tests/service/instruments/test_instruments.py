@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from schemas.channel import Channel, Signal
 from service.files import read_channel
 from service.instruments import ErrorHistory, by_need
+from service.instruments.errors import Errors
+from service.instruments.estimates import Evidence, isolated
 from service.replay.run import Replay
 from service.tables.table import ArrayTable
 from tests.support.healthy import NAMES, fitted, record
@@ -70,3 +72,13 @@ def test_the_history_is_the_mean_of_equal_blocks_however_it_is_fed():
     for part in np.array_split(trace, 37):
         history.add(["t", "measured.v", "virtual.v", "quality.v"], part)
     assert_allclose(history.of("v").error, errors.reshape(-1, 64).mean(axis=1), atol=1e-9)
+
+
+def test_noise_in_common_with_a_drifting_sensor_makes_no_second_drift():
+    rng, t = np.random.default_rng(0), 960.0 * np.arange(200)
+    noise, own = 0.02 * rng.normal(size=(2, 200))
+    series = {"drifting": np.linspace(0, 1, 200) + noise, "healthy": 0.7 * noise + own}
+    evidence = {name: Evidence(Errors(t, e, np.full(200, 16)), 0.02) for name, e in series.items()}
+    found = isolated(evidence, [], lambda source, into: 0.0)
+    assert found["drifting"].error == pytest.approx(1, abs=0.02)
+    assert abs(found["healthy"].error) < 0.03
