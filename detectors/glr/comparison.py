@@ -7,14 +7,8 @@ import numpy as np
 
 from detectors.contract import Snapshot
 from detectors.diagnosis.evidence import add_evidence, blocks_since, new_history, open_blocks
-from detectors.diagnosis.signatures import (
-    Kind,
-    Onset,
-    SpanError,
-    best_shape,
-    enough_rows,
-    span_error,
-)
+from detectors.diagnosis.signatures import Kind, Onset, best_shape
+from detectors.diagnosis.span import SpanError, enough_rows, span_error
 from detectors.glr import tuning
 from detectors.glr.estimates import Estimates
 from detectors.glr.virtual import VirtualSensor, virtual_reading, virtual_sensor, virtual_weight

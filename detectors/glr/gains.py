@@ -6,7 +6,8 @@ The filter does without a sensor that has one, and so is its virtual sensor for 
 from dataclasses import dataclass
 
 from detectors.contract import Finding, Snapshot
-from detectors.diagnosis.signatures import Kind, SpanError
+from detectors.diagnosis.signatures import Kind
+from detectors.diagnosis.span import SpanError
 from detectors.glr import tuning
 from detectors.glr.comparison import Comparison
 from detectors.glr.compensation import CompensatedFilter, Estimate

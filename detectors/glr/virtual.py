@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.diagnosis.signatures import long_run_factor
+from detectors.diagnosis.span import long_run_factor
 from detectors.diagnosis.tuning import BLOCKS, LEVEL_SPANS
 from detectors.glr.estimates import Estimates
 from detectors.kalman.design import steady_state

@@ -97,7 +97,7 @@ def test_a_fault_that_is_no_step_is_one_alarm_for_as_long_as_it_lasts(fault, kin
     alarm = in_alarm(report)
     assert alarm[ONSET + 100 : END].all()
     assert not alarm[END + 64 :].any()
-    assert (report.findings[0].kind, report.findings[0].target) == (kind, "b")
+    assert (report.findings[0].kind, report.findings[0].signals[0]) == (kind, "b")
 
 
 def test_a_fault_in_two_sensors_at_once_is_not_corrected_as_one_bias():
@@ -145,14 +145,16 @@ def test_signals_that_drift_together_may_go_anywhere_but_not_apart():
     assert in_alarm(watch(later, ResidualMonitor(together, NAMES)))[-300:].all()
 
 
-def test_a_lone_drifting_signal_shows_a_step_but_not_its_return_from_a_dropout():
+def test_the_step_of_a_lone_signal_is_named_but_not_corrected_and_its_return_is_neither():
     y = record(4000, seed=9, pole=1.0)[:, :1]
     lone = learn([y[:2000]], ["a"], interval=1e6).learned
     stepped, dropped = y[2000:].copy(), y[2000:].copy()
     stepped[500:] += 60
     dropped[500:560] -= np.minimum(np.arange(60), 30)[:, None] * 2
-    assert watch(stepped, ResidualMonitor(lone, ["a"])).correction[-1] == pytest.approx(-60, abs=4)
-    assert watch(dropped, ResidualMonitor(lone, ["a"])).correction is None
+    report = watch(stepped, ResidualMonitor(lone, ["a"]))
+    assert named(report)[0].size["a"] == pytest.approx(60, rel=0.2)
+    assert report.correction is None
+    assert not named(watch(dropped, ResidualMonitor(lone, ["a"])))
 
 
 def eventful():
