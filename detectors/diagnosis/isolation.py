@@ -39,7 +39,8 @@ def _isolate(group: SensorGroup, sensor: Sensor) -> None:
         return
     fitting = [jump for jump in _rare_jumps(group, j) if jump.size / level > 0.7]
     if jump := max(fitting, key=lambda jump: jump.evidence, default=None):
-        if group.now - jump.row >= tuning.CONFIRMING_VALUES:
+        old_enough = group.now - jump.row >= tuning.CONFIRMING_VALUES
+        if old_enough and (jump.wild or not sensor.is_in_upset):
             name_fault(group, j, "", jump.onset, wild=jump.wild)
         return
     if any(jump.wild for k in sensor.neighbours() for jump in group.jumps[k]):

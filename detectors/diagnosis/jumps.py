@@ -135,7 +135,8 @@ def judge_jump(sensor: Sensor, jump: Jump, since: Blocks) -> Verdict:
     proven = support > tuning.LEAST_SUPPORT and evidence > tuning.STEP_EVIDENCE
     proven &= lasting and jump.alone and not jump.undoes and abs(error) > sensor.tolerance
     proven &= jump.wild or jump.error_before / jump.size < 0.7  # or it was off already
-    proven &= jump.wild or sensor.record["unfamiliarity"] < tuning.UNFAMILIAR
+    familiar = sensor.record["unfamiliarity"] < tuning.UNFAMILIAR and not sensor.is_in_upset
+    proven &= jump.wild or familiar
     proven = proven and sensor.error_from_others() / error < 0.5
     if proven and sensor.others_are_calm(but_for_any_one=True):
         return Verdict.STEP

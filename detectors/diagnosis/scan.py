@@ -101,7 +101,7 @@ def largest_jump(state: State, values: Array) -> int:
         if _has_jumped(state, j):
             jump = state.features.values[j] - state.predictions.expected[j]
             size = jump * jump / state.predictions.expected_variance[j]
-            if size > largest:
+            if size > largest and not _is_echo(state, j):
                 worst, largest = j, size
     return worst
 
@@ -144,6 +144,21 @@ def _has_jumped(state: State, j: int) -> bool:
     moved = 0.5 <= move / jump <= 4.0 or limits["restless"]
     jumped: bool = jump * jump > limit and moved
     return jumped
+
+
+@step
+def _is_echo(state: State, j: int) -> bool:
+    """Whether its jump is mostly that of another signal, which is within its own wider limit."""
+    values, predictions, swept = state.features.values, state.predictions, state.model.swept
+    if beyond_range(state.sensors[j], values[j]) > OUTSIDE:
+        return False
+    jump = values[j] - predictions.expected[j]
+    for k in range(len(state.sensors)):
+        other = values[k] - predictions.expected[k]
+        louder = k != j and other**2 * swept[k, k] > jump**2 * swept[j, j]
+        if louder and swept[j, k] / swept[j, j] * other / jump > 0.5:
+            return True
+    return False
 
 
 @step

@@ -54,10 +54,10 @@ class DeviationTest:
         return int(self._status[0]["now"])
 
     @property
-    def involved(self) -> list[str]:
+    def involved(self) -> Sequence[str]:
         """The signals of its condition, while that holds and has not merely yet to run out."""
         exceeded = self._latch[0]["active"] and np.abs(self._averages.level).max() > 1
-        return self._involved if exceeded else []
+        return describe(0, self.names, self._averages, self._own).signals if exceeded else ()
 
     def allow_for_rounding(self, grid: Array) -> None:
         self._normal = with_rounding(self._learned, grid)

@@ -65,6 +65,6 @@ def test_a_held_value_is_good_and_its_fault_is_found():
     sent[4000] = y[4000]
     t = 4000 + np.flatnonzero(np.isfinite(sent[4000:]).any(axis=1))
     run = Run(fitted(sent[:4000], on_change=NAMES).channel, sent[t], t)
-    assert 500 <= run["alarm"].argmax() < 530
+    assert 4500 <= run["t"][run["alarm"].argmax()] < 4530
     assert {alarm.target for alarm in run.active} == {"b"}
     assert set(run["quality.a"]) == {QUALITIES.index("good")}
