@@ -232,7 +232,8 @@ class Sensor(NamedTuple):
         near = max(1.5 * baseline.resolution[j], _AT_AN_END)
         if min(low, high) > near and not self.is_zero(value):
             return bool(run["band_values"] >= limit)
-        if math.isinf(limit) or self.rests_at(value) or self._is_confirmed(value):
+        saturated = not baseline.sensor[j] or self.rests_at(value)
+        if math.isinf(limit) or saturated or self._is_confirmed(value):
             return False
         if min(low, high) > -tuning.OUTSIDE:
             return bool(run["band_values"] >= tuning.FROZEN_MARGIN * limit)
@@ -252,7 +253,7 @@ class Sensor(NamedTuple):
     def is_frozen(self) -> bool:
         """Whether a sensor that is known to be off is so because it stands still."""
         j, run = self.j, self.record
-        never = math.isinf(self.state.limits[j]["run"])
+        never = math.isinf(self.state.limits[j]["run"]) or not self.baseline.sensor[j]
         if never or run["band_values"] < tuning.CONFIRMING_VALUES:
             return False
         reach = max(3 * self.deviation[0], self.tolerance, 6 * self.baseline.resolution[j])

@@ -118,6 +118,9 @@ def new_state(baseline: Baseline) -> State:
     m = len(baseline.names)
     sensors, limits = np.repeat(_NEW_SENSOR, m), np.repeat(_NEW_LIMITS, m)
     sensors["lowest"], sensors["highest"] = baseline.lowest, baseline.highest
+    # A command in per cent may open fully, however little it did in the record.
+    fully_open = np.maximum(baseline.highest, baseline.zero + 100 / baseline.scale)
+    np.copyto(sensors["highest"], fully_open, where=~baseline.sensor)
     limits["zero"], limits["resolution"] = baseline.zero, baseline.resolution
     limits["restless"] = baseline.predictable < 0.5
     limits["floor"], limits["ceiling"] = baseline.floor, baseline.ceiling
