@@ -18,6 +18,7 @@ from service.tables.arrow import memory_grid
 from service.tables.header import named_header
 from service.tables.layout import find_layout
 from service.tables.numbers import Array
+from service.tables.zones import parse_zone
 
 Data: TypeAlias = Frame | str | os.PathLike[str]
 
@@ -90,7 +91,9 @@ class Source:
         style = Style(self._library or "pandas", bool(stamp) or is_calendar(t))
         if stamp is None:
             return style
-        return replace(style, zone=stamp.tz or self._options.timezone or "UTC", naive=not stamp.tz)
+        # Arrow knows fewer spellings of a zone than the reader, but names a `tzinfo` itself.
+        zone = stamp.tz or pa.timestamp("us", parse_zone(self._options.timezone or "UTC")).tz
+        return replace(style, zone=zone, naive=not stamp.tz)
 
     @cached_property
     def row_times(self) -> Array | None:

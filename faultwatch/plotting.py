@@ -12,7 +12,12 @@ from service.tables.numbers import Array
 
 _LINES = {
     "measured": {"label": "reading", "color": "#3b4252", "linewidth": 0.8},
-    "virtual": {"label": "what the others say", "color": "#2b8cbe", "linewidth": 0.8, "zorder": 1.5},
+    "virtual": {
+        "label": "what the others say",
+        "color": "#2b8cbe",
+        "linewidth": 0.8,
+        "zorder": 1.5,
+    },
     "value": {"label": "corrected or estimated", "color": "#1a9850", "linewidth": 1.0},
 }
 _ALARM = {"label": "alarm", "color": "#d73027", "alpha": 0.12, "linewidth": 0}

@@ -28,7 +28,7 @@ def command(*words):
 @pytest.fixture(scope="module")
 def pump(tmp_path_factory):
     folder = tmp_path_factory.mktemp("python")
-    time = pd.date_range("2025-03-29", periods=2000, freq="min", tz="Europe/Berlin", name="when")
+    time = pd.date_range("2025-03-20", periods=2000, freq="min", tz="Europe/Berlin", name="when")
     frame = pd.DataFrame(record(2000, noise=0.1), time, NAMES)
     frame.iloc[1800:, 1] += 5
     frame.iloc[1600, 2] = np.nan
@@ -73,6 +73,13 @@ def test_results_have_the_index_and_the_zone_of_the_data(pump):
     assert str(alarm.onset.tz) == "Europe/Berlin"
     assert "&lt;b&gt; reads" in result._repr_html_()
     assert "<td><b>" not in pump.channel._repr_html_().replace(' style="text-align:left"', "")
+
+
+def test_times_with_no_zone_come_back_with_none(pump):
+    local = pump.today.tz_localize(None)
+    result = faultwatch.replay(pump.channel, local, timezone="UTC+1")
+    assert result.events == pump.result.events
+    assert list(result.alarms["onset"]) == [local.index[300]]
 
 
 SHAPES = {
