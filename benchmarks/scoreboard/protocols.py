@@ -11,9 +11,9 @@ TEP_ONSET = 160
 SKAB_TRAINING = 400
 
 
-def tep(data: Path, method: Method) -> str:
+def tep(data: Path, method: Method, *, validate: bool = True) -> str:
     healthy, validation = (Record.read(data / "tep" / name) for name in ("d00.csv", "d00_te.csv"))
-    detect = method(Training(healthy, validation=validation, rate=0.01))
+    detect = method(Training(healthy, validation=validation if validate else None, rate=0.01))
     alarms = np.array([detect(Record.read(data / f"tep/d{i:02}_te.csv")) for i in range(1, 22)])
     found = alarms[:, TEP_ONSET:].mean(axis=1)
     worst = ", ".join(f"{i + 1}: {found[i]:.2f}" for i in np.argsort(found)[:4])

@@ -21,6 +21,7 @@ class Record:
     def read(cls, path: Path) -> Self:
         table = read_table(path, ReadOptions())
         t, values = table.read()
+        values[np.isinf(values)] = np.nan  # an empty cell
         return cls(table.signals, t if table.has_time else None, values)
 
     def rows(self, start: int, stop: int | None = None) -> Self:

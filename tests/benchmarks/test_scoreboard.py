@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.scoreboard import protocols
+from benchmarks.scoreboard import injected, protocols
 from benchmarks.scoreboard.product import Faultwatch
 from benchmarks.scoreboard.records import Record
 from tests.support.healthy import NAMES, record
@@ -29,3 +29,13 @@ def test_the_score_is_as_worked_out_by_hand(data, start, stop, score):
 
 def test_the_product_is_scored_through_its_commands(data):
     assert float(protocols.batadal(data, Faultwatch).split()[1]) > 0.95
+
+
+def test_faults_added_to_a_linear_plant_are_named_and_mended():
+    whole = Record(NAMES, np.arange(5000.0), record(5000))
+    plant = injected.Plant(whole.rows(0, 2000), whole.rows(2000), ["b"], np.zeros(3000, bool))
+    score = plant.score(range(1))
+    assert score.in_alarm == score.spoilt == [0]
+    assert len(score.faults) == 8
+    assert (score.share("named"), score.share("worse")) == (1, 0)
+    assert score.share("halved") >= 0.75
