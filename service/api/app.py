@@ -24,6 +24,7 @@ from service.api.routes import (
     design,
     events,
     health,
+    influx,
     ingest,
     journal,
     maintenance,
@@ -37,6 +38,7 @@ from service.store import Store
 
 _SUBJECTS = (
     ingest,
+    influx,
     state,
     channels,
     design,

@@ -1,22 +1,18 @@
-"""Samples in: JSON, files and InfluxDB's line protocol."""
+"""Samples in: JSON and files."""
 
-import asyncio
 import hashlib
-from collections import Counter
 from collections.abc import Callable
-from itertools import islice
-from typing import Any, Literal
+from typing import Any
 
 import orjson
-from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 
 from schemas.sample import Accepted, ChannelSample, Columns, Sample
-from service.api.access import needs, require
+from service.api.access import require
 from service.api.batch import Batch, Unfit
 from service.api.bodies import read_body, reference
-from service.api.line_protocol import Point, parse_points
 from service.api.responses import json_response
-from service.api.services import Services, Using
+from service.api.services import Services
 from service.api.tables import FILE_BODY, READER_PARAMETERS, is_file, read_samples
 from service.store.intake import BacklogFull, StaleCatalog
 
@@ -43,7 +39,7 @@ _ONE_CHANNEL = {
 _MANY_CHANNELS = {"type": "array", "items": reference(ChannelSample)}
 
 
-def _described(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str, Any]:
+def described(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str, Any]:
     return {
         "parameters": [*parameters, _IDEMPOTENCY_KEY],
         "requestBody": {"required": True, "content": content},
@@ -55,7 +51,7 @@ def _described(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str
     "/v1/channels/{id}/samples",
     status_code=202,
     response_model=Accepted,
-    openapi_extra=_described(
+    openapi_extra=described(
         {"application/json": {"schema": _ONE_CHANNEL}, **FILE_BODY}, _ID, *READER_PARAMETERS
     ),
 )
@@ -64,7 +60,9 @@ async def post_samples(request: Request) -> Response:
     require(request, "ingest")
     channel, body = request.path_params["id"], await read_body(request)
     if is_file(request, body):
-        return _accepted(*await _store(request, body, await read_samples(request, channel, body)))
+        return _accepted(
+            *await store_samples(request, body, await read_samples(request, channel, body))
+        )
     content = _parsed(body)
 
     def fill(batch: Batch) -> None:
@@ -74,14 +72,14 @@ async def post_samples(request: Request) -> Response:
         else:
             batch.add_samples(content if type(content) is list else [content], channel)
 
-    return _accepted(*await _store(request, body, fill))
+    return _accepted(*await store_samples(request, body, fill))
 
 
 @router.post(
     "/v1/samples",
     status_code=202,
     response_model=Accepted,
-    openapi_extra=_described({"application/json": {"schema": _MANY_CHANNELS}}),
+    openapi_extra=described({"application/json": {"schema": _MANY_CHANNELS}}),
 )
 async def post_samples_of_many_channels(request: Request) -> Response:
     """Store samples that each name their channel. A refused request stores nothing."""
@@ -89,71 +87,9 @@ async def post_samples_of_many_channels(request: Request) -> Response:
     body = await read_body(request)
     content = _parsed(body)
     samples = content if type(content) is list else [content]
-    return _accepted(*await _store(request, body, lambda batch: batch.add_samples(samples, None)))
-
-
-@router.post(
-    "/api/v2/write",
-    status_code=204,
-    dependencies=[Depends(needs("ingest"))],
-    openapi_extra=_described(
-        {
-            "text/plain": {
-                "schema": {"type": "string"},
-                "example": "tracker position=1.5 30000000000",
-            }
-        }
-    ),
-)
-async def write_line_protocol(
-    request: Request, services: Using, precision: Literal["ns", "us", "ms", "s"] = "ns"
-) -> Response:
-    """InfluxDB's write route: the measurement is the channel, and fields are its signals.
-
-    Tags and other fields are ignored. As in InfluxDB, points that fit no channel are answered
-    with 422 and do not keep the others from being stored.
-    """
-    body = await read_body(request)
-    try:
-        most = services.store.settings.max_batch
-        points = await asyncio.to_thread(_points, body, precision, most)
-    except ValueError as error:
-        raise HTTPException(400, str(error)) from None
-    await services.catalog.refresh()
-    strays: Counter[str] = Counter()
-
-    def fill(batch: Batch) -> None:
-        samples = [_sample(services, point) for point in points]
-        strays.clear()
-        strays.update(sample["channel"] for sample in samples if not sample["values"])
-        batch.add_samples([sample for sample in samples if sample["values"]], None)
-
-    await _store(request, body, fill)
-    if strays:
-        names = ", ".join(repr(name[:200]) for name in list(strays)[:5])
-        reason = f"no channel has the measurement and a field of these points: {names}"
-        raise HTTPException(422, f"partial write: {reason}; dropped={strays.total()}")
-    return Response(status_code=204)
-
-
-def _points(body: bytes, precision: str, most: int) -> list[Point]:
-    """One point more than is allowed is enough to refuse the request."""
-    points = list(islice(parse_points(body.decode("utf-8-sig"), precision), most + 1))
-    if len(points) > most:
-        raise HTTPException(413, f"expected at most {most} points in a request")
-    return points
-
-
-def _sample(services: Services, point: Point) -> dict[str, Any]:
-    outline = services.catalog.outlines.get(point.measurement)
-    # Telegraf's OPC UA input puts the status beside the value.
-    bad = "bad" in str(point.fields.get("Quality", "")).lower()
-    values = {
-        signal: None if bad or isinstance(value, str) else value
-        for signal, value in point.fields.items()
-        if outline and signal in outline.known
-    }
-    return {"channel": point.measurement, "t": point.t, "values": values}
+    return _accepted(
+        *await store_samples(request, body, lambda batch: batch.add_samples(samples, None))
+    )
 
 
 def _parsed(body: bytes) -> Any:
@@ -170,7 +106,9 @@ def _is_columns(content: Any) -> bool:
     return type(content.get("t")) is list or type(next(iter(values.values()))) is list
 
 
-async def _store(request: Request, body: bytes, fill: Callable[[Batch], None]) -> tuple[int, bool]:
+async def store_samples(
+    request: Request, body: bytes, fill: Callable[[Batch], None]
+) -> tuple[int, bool]:
     """Returns the number of samples, and whether they are new."""
     services: Services = request.app.state.services
     services.store.all_partitions()
