@@ -11,6 +11,7 @@ from schemas.detectors import Detectors
 from schemas.detectors.base import Plant, require_signal
 from schemas.limits import MAX_LATE_SLOTS, MAX_LEARN_SAMPLES, MAX_SIGNALS
 from schemas.model import Model
+from schemas.source import Source
 
 
 def _fits_in_a_path(name: str) -> str:
@@ -105,6 +106,8 @@ class Channel(Strict):
     detectors: Detectors | None = None
     """Left out: every detector that the channel can support."""
     alarms: AlarmPolicy = AlarmPolicy()
+    source: Source | None = None
+    """Where samples come from, besides the routes that name the channel."""
 
     @property
     def columns(self) -> list[str]:
@@ -116,6 +119,13 @@ class Channel(Strict):
     @property
     def allowed_lateness(self) -> float:
         return 5 * self.period if self.lateness is None else self.lateness
+
+    @property
+    def held_outputs(self) -> list[str]:
+        """Outputs whose value a connector repeats, and for which no history says how long."""
+        if not self.source or self.learn or (self.detectors and self.detectors.residual):
+            return []
+        return [name for name in self.outputs if self.source.reports_by_exception(name)]
 
     def signal(self, name: str) -> Signal:
         return self.signals.get(name, _PLAIN_SIGNAL)
@@ -129,6 +139,8 @@ class Channel(Strict):
             raise ValueError(f"outputs, inputs: expected at most {MAX_SIGNALS} signals in all")
         for name in self.signals:
             require_signal("signals", name, self.columns)
+        for name in (self.source and self.source.opcua) or ():
+            require_signal("source.opcua", name, self.columns)
         if self.allowed_lateness > MAX_LATE_SLOTS * self.period:
             raise ValueError(f"lateness: expected at most {MAX_LATE_SLOTS} periods")
         return self

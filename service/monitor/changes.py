@@ -22,13 +22,14 @@ def with_surface_of(declared: Channel, learned: Channel) -> Channel:
     }
     described = {name: signal for name, signal in signals.items() if signal != Signal()}
     surface = {"description": declared.description, "alarms": declared.alarms, "signals": described}
-    return learned.model_copy(update=surface)
+    return learned.model_copy(update=surface | {"source": declared.source})
 
 
 def _substance(channel: Channel) -> dict[str, Any]:
     substance = channel.model_dump(
         exclude={"version": True, "description": True, "alarms": _ALARM_SURFACE}
     )
+    substance["source"] = channel.held_outputs
     substance["signals"] = [
         channel.signal(name).model_dump(exclude=_SIGNAL_SURFACE) for name in channel.columns
     ]

@@ -153,7 +153,8 @@ class Monitor:
             return None
         if health.silent_after is not None:
             return max(health.silent_after, channel.period)
-        if channel.signals and all(channel.signal(name).on_change for name in channel.columns):
+        repeated = channel.source and any(map(channel.source.reports_by_exception, channel.columns))
+        if not repeated and all(channel.signal(name).on_change for name in channel.columns):
             return None
         return max(_SILENT_PERIODS * channel.period, _SILENT_SECONDS)
 

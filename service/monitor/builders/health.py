@@ -23,6 +23,8 @@ def build(
     # Virtual sensors know from the history for how long a signal may stand still.
     groups = learned.virtual if learned and settings and settings.stuck_after is None else []
     known = {entry.signal for group in groups for entry in group.signals}
+    if settings and settings.stuck_after is None:
+        known.update(channel.held_outputs)
     return HealthDetector(
         [replace(rule, stuck_after=math.inf) if rule.name in known else rule for rule in rules]
     )
