@@ -11,6 +11,7 @@ import orjson
 from schemas.channel import Channel
 from schemas.command import Command
 from schemas.event import Action
+from schemas.source import Source
 from service.store.entries import order_fields, position_of
 from service.store.keys import keys_of
 from service.store.link import Script, command
@@ -34,6 +35,7 @@ class Outline(NamedTuple):
     units: dict[str, str]
     words: str
     """What a search looks through."""
+    source: Source | None = None
 
 
 class Receipt(NamedTuple):
@@ -83,12 +85,13 @@ class Catalog:
     ) -> tuple[bool, Receipt]:
         """Returns whether the channel is new. An unchanged one is left alone unless `force`."""
         units = {name: signal.unit for name, signal in channel.signals.items() if signal.unit}
+        source = [channel.source.model_dump(exclude_none=True)] if channel.source else []
         partition = self._store.partition(channel.id)
         call = _DEFINE(
             keys_of(partition).prefix,
             channel.id,
             channel.model_dump_json(exclude_none=True),
-            orjson.dumps([channel.columns, channel.period, channel.description, units]),
+            orjson.dumps([channel.columns, channel.period, channel.description, units, *source]),
             secrets.token_hex(_GENERATION_BYTES),
             action.model_dump_json(),
             int(force),
@@ -145,7 +148,8 @@ class Catalog:
 
 def _outline(channel: str, partition: int, raw: bytes) -> Outline:
     generation, rest = raw[: 2 * _GENERATION_BYTES], raw[2 * _GENERATION_BYTES :]
-    signals, period, description, units = orjson.loads(rest)
+    signals, period, description, units, *more = orjson.loads(rest)
+    source = Source(**more[0]) if more else None
     words = " ".join([channel, description or "", *signals]).casefold()
     known = frozenset(signals)
-    return Outline(partition, generation, signals, known, period, description, units, words)
+    return Outline(partition, generation, signals, known, period, description, units, words, source)
