@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 from schemas.alarm import Alarm, Published
 from schemas.base import Duration, Name, Strict
 from schemas.channel import Channel
+from schemas.connector import ConnectorStatus, UnmatchedPoints
 from schemas.event import Event, Jump
 from schemas.limits import MAX_LEARN_SAMPLES
 from schemas.overview import ChannelRow, JournalEntry, PartitionStatus, RejectedEntry, ValueRow
@@ -159,3 +160,5 @@ class Status(Published):
     partitions: list[PartitionStatus]
     rejected: list[RejectedEntry]
     """The latest stream entries that were set aside."""
+    connectors: list[ConnectorStatus] = []
+    unmatched: UnmatchedPoints = UnmatchedPoints()

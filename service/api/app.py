@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from schemas.api import CompensationReset, Problem, Relearning, Remark, Shelving
 from schemas.channel import Channel
+from schemas.connector import ConnectorReport
 from schemas.sample import ChannelSample, Columns, Sample
 from service import console
 from service.api.access import Guard
@@ -21,6 +22,7 @@ from service.api.express import Express
 from service.api.routes import (
     alarms,
     channels,
+    connectors,
     design,
     events,
     health,
@@ -48,6 +50,7 @@ _SUBJECTS = (
     alarms,
     events,
     journal,
+    connectors,
     health,
 )
 _BODIES = Channel, Sample, ChannelSample, Columns, Remark, Shelving, CompensationReset, Relearning
@@ -122,7 +125,7 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     """Add what FastAPI cannot see: bodies that the routes read themselves, and the tokens."""
     if "security" not in document:
         _, bodies = models_json_schema(
-            [(model, "validation") for model in _BODIES],
+            [(model, "validation") for model in (*_BODIES, ConnectorReport)],
             ref_template="#/components/schemas/{model}",
         )
         components = document["components"]

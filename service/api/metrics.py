@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from schemas.overview import PRIORITIES
 from schemas.state import Mode
+from service.api.inflow_metrics import inflow_metrics
 from service.api.services import Services
 from service.store import StoreUnavailable
 from service.store.views import Health
@@ -28,10 +29,12 @@ class _Gathered(Collector):
 async def exposition(services: Services) -> bytes:
     try:
         health, attention = await services.views.health(), await services.views.attention()
+        inflow = await inflow_metrics(services.store)
     except StoreUnavailable:
         stored = []
     else:
         stored = [*_totals(health), *_partitions(services, health), *_channels(health, attention)]
+        stored += inflow
     own = [
         _gauge("store_up", "Whether the store answers.", bool(stored)),
         _gauge("listeners", "Open WebSockets of this API.", services.hub.connections),

@@ -11,6 +11,7 @@ from schemas.api import Caller, Status
 from service.api.access import VIEWERS, needs
 from service.api.metrics import exposition
 from service.api.services import Using
+from service.store.inflow import connectors, unmatched_points
 
 VERSION = version("faultwatch")
 
@@ -60,6 +61,8 @@ async def get_status(services: Using) -> Status:
         counters=sum((Counter(partition.counters) for partition in health), Counter()),
         partitions=partitions,
         rejected=await services.views.rejected(20),
+        connectors=await connectors(services.store),
+        unmatched=await unmatched_points(services.store),
     )
 
 

@@ -1,5 +1,6 @@
 // Saying so when what the console shows cannot be trusted.
 
+import { connectorTrouble } from "./connectors.js";
 import { feed } from "./feed.js";
 import { get } from "./lib/api.js";
 import { fill, h } from "./lib/dom.js";
@@ -37,7 +38,9 @@ function show() {
   const down = feed.status === "down" || feed.status === "catching up";
   downSince = down ? (downSince ?? now()) : null;
   document.body.classList.toggle("stale", down);
-  fill(document.getElementById("banners"), down && feedBanner(), status && workerBanner());
+  const cutOff = status && connectorTrouble(status);
+  const shown = [down && feedBanner(), status && workerBanner(), cutOff && banner(...cutOff)];
+  fill(document.getElementById("banners"), shown);
 }
 
 function feedBanner() {
