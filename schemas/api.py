@@ -12,7 +12,7 @@ from schemas.event import Event, Jump
 from schemas.limits import MAX_LEARN_SAMPLES
 from schemas.overview import ChannelRow, JournalEntry, PartitionStatus, RejectedEntry, ValueRow
 
-Role = Literal["ingest", "viewer", "operator", "admin"]
+Role = Literal["ingest", "connector", "viewer", "operator", "admin"]
 
 LONGEST_SHELVING = 30 * 86_400
 

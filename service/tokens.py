@@ -5,11 +5,13 @@ import ipaddress
 import re
 import secrets
 from functools import lru_cache
+from typing import get_args
 
-from schemas.api import Caller
+from schemas.api import Caller, Role
 from service.settings import Settings, SetupError
 
-_GRANT = re.compile(r"([^\s:,\"\[\]]{1,100}):(ingest|viewer|operator|admin):([0-9a-f]{64})")
+_ROLES = "|".join(get_args(Role))
+_GRANT = re.compile(rf"([^\s:,\"\[\]]{{1,100}}):({_ROLES}):([0-9a-f]{{64}})")
 
 
 def digest(token: str) -> str:

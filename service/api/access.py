@@ -25,8 +25,8 @@ _PROBES = ("/healthz", "/readyz")
 _PROTECTED = ("/v1/", "/api/", "/metrics")
 _ANYONE = Caller(name="local", role="admin", authenticated=False)
 _ALLOWED: dict[Role, tuple[Role, ...]] = {
-    "ingest": ("ingest", "admin"),
-    "viewer": ("viewer", "operator", "admin"),
+    "ingest": ("ingest", "connector", "admin"),
+    "viewer": ("viewer", "connector", "operator", "admin"),
     "operator": ("operator", "admin"),
     "admin": ("admin",),
 }

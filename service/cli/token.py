@@ -13,6 +13,7 @@ from service.cli.options import plain_errors, say
 
 class Role(StrEnum):
     ingest = "ingest"
+    connector = "connector"
     viewer = "viewer"
     operator = "operator"
     admin = "admin"
