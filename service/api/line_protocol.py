@@ -1,5 +1,6 @@
 """InfluxDB's line protocol: `measurement[,tag=value] field=value[,field=value] [timestamp]`."""
 
+import codecs
 import math
 import re
 from collections.abc import Iterator
@@ -8,10 +9,12 @@ from typing import NamedTuple
 TICKS_A_SECOND = {"ns": 10**9, "us": 10**6, "ms": 10**3, "s": 1}
 
 _KEY = r"(?:[^\\,= \n]|\\.)++"
+_WORD = r"(?:[^\\, \n]|\\.)++"
 _VALUE = r'"(?:[^\\"]|\\[\s\S])*+"|[^\s,"]++'
 _FIELD = re.compile(rf"({_KEY})=({_VALUE})")
+_TAG = re.compile(rf",({_KEY})=({_WORD})")
 _LINE = re.compile(
-    rf"((?:[^\\, \n]|\\.)++)(?:,{_KEY}=(?:[^\\, \n]|\\.)++)*+ +"
+    rf"({_WORD})((?:,{_KEY}={_WORD})*+) +"
     rf"({_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)"
     r"(?: +(-?[0-9]{1,19}))?[ \t\r]*+(?:\n|\Z)"
 )
@@ -29,19 +32,62 @@ class Point(NamedTuple):
     t: float | None
 
 
+class Line(NamedTuple):
+    tags: str
+    """As they are written, for `parse_tags`: a batch repeats a few sets many times."""
+    point: Point
+
+
+class Garbled(NamedTuple):
+    """A line that is not UTF-8, and is not valid when it is read as Latin-1 either."""
+
+    text: str
+
+
+def parse_body(body: bytes, precision: str) -> Iterator[Line | Garbled]:
+    """Raises ValueError, with its number, at the first line of UTF-8 that is not valid."""
+    body = body.removeprefix(codecs.BOM_UTF8)
+    try:
+        return _parse(body.decode(), precision, set())
+    except UnicodeDecodeError:
+        pass
+    lines, latin, start = [], set(), 0
+    for raw in body.split(b"\n"):
+        try:
+            lines.append(raw.decode())
+        except UnicodeDecodeError:
+            lines.append(raw.decode("latin-1"))
+            latin.add(start + len(lines[-1]))
+        start += len(lines[-1]) + 1
+    return _parse("\n".join(lines) + "\n", precision, latin)
+
+
 def parse_points(text: str, precision: str) -> Iterator[Point]:
-    """Raises ValueError, with its number, at the first line that is not valid. Tags are dropped."""
+    """The points of a text, without their tags."""
+    return (line.point for line in _parse(text, precision, set()) if isinstance(line, Line))
+
+
+def parse_tags(written: str) -> dict[str, str]:
+    return {_plain(key): _plain(value) for key, value in _TAG.findall(written)}
+
+
+def _parse(text: str, precision: str, latin: set[int]) -> Iterator[Line | Garbled]:
+    """`latin` has the ends of the lines that were not UTF-8."""
     at = 0
     while (at := _skip(text, at)) < len(text):
         try:
             if not (line := _LINE.match(text, at)):
                 raise ValueError("expected `measurement[,tag=value] field=value [timestamp]`")
-            fields = {_plain(key): _value(value) for key, value in _FIELD.findall(line[2])}
+            fields = {_plain(key): _value(value) for key, value in _FIELD.findall(line[3])}
         except ValueError as error:
-            number = text.count("\n", 0, at) + 1
-            raise ValueError(f"line {number}: {error}") from None
-        t = int(line[3]) / TICKS_A_SECOND[precision] if line[3] else None
-        yield Point(_plain(line[1]), fields, t)
+            if (end := text.find("\n", at)) not in latin:
+                number = text.count("\n", 0, at) + 1
+                raise ValueError(f"line {number}: {error}") from None
+            yield Garbled(text[at:end])
+            at = end
+            continue
+        t = int(line[4]) / TICKS_A_SECOND[precision] if line[4] else None
+        yield Line(line[2], Point(_plain(line[1]), fields, t))
         at = line.end()
 
 

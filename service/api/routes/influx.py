@@ -1,81 +1,77 @@
 """The routes of InfluxDB that collectors such as Telegraf use."""
 
 import asyncio
-from collections import Counter
 from itertools import islice
-from typing import Any, Literal
+from typing import Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
 from service.api.access import needs
 from service.api.batch import Batch
 from service.api.bodies import read_body
-from service.api.line_protocol import Point, parse_points
+from service.api.line_protocol import Garbled, Line, parse_body
+from service.api.routes.health import VERSION
 from service.api.routes.ingest import described, store_samples
-from service.api.services import Services, Using
+from service.api.series import Routed, series_index
+from service.api.services import Using
+from service.store.inflow import count_unmatched
 
 router = APIRouter(tags=["samples"])
+
+_BODY = {
+    "text/plain": {"schema": {"type": "string"}, "example": "tracker position=1.5 30000000000"}
+}
+
+
+@router.head("/ping", status_code=204, include_in_schema=False)
+@router.get("/ping", status_code=204, openapi_extra={"security": []})
+async def ping() -> Response:
+    """InfluxDB's sign of life, which its clients ask for before they write."""
+    headers = {"X-Influxdb-Build": "Faultwatch", "X-Influxdb-Version": VERSION}
+    return Response(status_code=204, headers=headers)
 
 
 @router.post(
     "/api/v2/write",
     status_code=204,
     dependencies=[Depends(needs("ingest"))],
-    openapi_extra=described(
-        {
-            "text/plain": {
-                "schema": {"type": "string"},
-                "example": "tracker position=1.5 30000000000",
-            }
-        }
-    ),
+    openapi_extra=described(_BODY),
 )
 async def write_line_protocol(
     request: Request, services: Using, precision: Literal["ns", "us", "ms", "s"] = "ns"
 ) -> Response:
-    """InfluxDB's write route: the measurement is the channel, and fields are its signals.
+    """InfluxDB's write route. A point goes to each channel whose `source` or id it fits.
 
-    Tags and other fields are ignored. As in InfluxDB, points that fit no channel are answered
+    Fields that are no signals are ignored. As in InfluxDB, points that fit no channel are answered
     with 422 and do not keep the others from being stored.
     """
     body = await read_body(request)
     try:
-        most = services.store.settings.max_batch
-        points = await asyncio.to_thread(_points, body, precision, most)
+        lines = await asyncio.to_thread(_lines, body, precision, services.store.settings.max_batch)
     except ValueError as error:
         raise HTTPException(400, str(error)) from None
     await services.catalog.refresh()
-    strays: Counter[str] = Counter()
+    index = series_index(services.catalog)
+    routed = await asyncio.to_thread(Routed, index, lines)
 
     def fill(batch: Batch) -> None:
-        samples = [_sample(services, point) for point in points]
-        strays.clear()
-        strays.update(sample["channel"] for sample in samples if not sample["values"])
-        batch.add_samples([sample for sample in samples if sample["values"]], None)
+        nonlocal index, routed
+        if index is not (latest := series_index(services.catalog)):
+            index, routed = latest, Routed(latest, lines)
+        batch.add_samples(routed.samples, None)
 
     await store_samples(request, body, fill)
-    if strays:
-        names = ", ".join(repr(name[:200]) for name in list(strays)[:5])
-        reason = f"no channel has the measurement and a field of these points: {names}"
-        raise HTTPException(422, f"partial write: {reason}; dropped={strays.total()}")
+    if routed.unmatched:
+        await count_unmatched(services.store, routed.unmatched, routed.reasons)
+        found = (f"{why}: {name[:200]!r}" for name, why in islice(routed.reasons.items(), 3))
+        dropped = routed.unmatched.total()
+        raise HTTPException(422, f"partial write: {'; '.join(found)}; dropped={dropped}")
     return Response(status_code=204)
 
 
-def _points(body: bytes, precision: str, most: int) -> list[Point]:
+def _lines(body: bytes, precision: str, most: int) -> list[Line | Garbled]:
     """One point more than is allowed is enough to refuse the request."""
-    points = list(islice(parse_points(body.decode("utf-8-sig"), precision), most + 1))
-    if len(points) > most:
+    lines = list(islice(parse_body(body, precision), most + 1))
+    if len(lines) > most:
         raise HTTPException(413, f"expected at most {most} points in a request")
-    return points
-
-
-def _sample(services: Services, point: Point) -> dict[str, Any]:
-    outline = services.catalog.outlines.get(point.measurement)
-    # Telegraf's OPC UA input puts the status beside the value.
-    bad = "bad" in str(point.fields.get("Quality", "")).lower()
-    values = {
-        signal: None if bad or isinstance(value, str) else value
-        for signal, value in point.fields.items()
-        if outline and signal in outline.known
-    }
-    return {"channel": point.measurement, "t": point.t, "values": values}
+    return lines
