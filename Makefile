@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.product
 	$(BIN)/faultwatch demo
 
-test: .venv/.test .venv/.browser
+test: .venv/.test .venv/.browser .venv/.peers
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 lint: .venv/.lint
@@ -31,6 +31,11 @@ $(BIN)/python:
 .venv/.browser: .venv/.test
 	@$(BIN)/python -c 'import tests.support.browser as b; raise SystemExit(not b.find_chromium())' \
 		|| $(BIN)/playwright install --no-shell chromium || echo "Going on without a browser."
+	@touch $@
+
+# The tests' MQTT broker and Sparkplug node. They pin libraries that the product needs newer.
+.venv/.peers: tests/support/peers/requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --no-compile --target .venv/peers --requirement $<
 	@touch $@
 
 # An extra of pyproject.toml: test, lint or benchmarks.
