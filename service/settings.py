@@ -25,6 +25,7 @@ from pydantic_settings import (
 )
 
 from schemas.base import Duration, Strict, explain, suggestion
+from schemas.connector_settings import ConnectorSettings
 
 MIB = 2**20
 
@@ -82,6 +83,7 @@ class Settings(BaseSettings):
     hang_timeout: Duration = Field(default=120.0, ge=1)
     snapshot_interval: Duration = Field(default=60.0, gt=0)
     webhooks: list[Webhook] = []
+    connectors: list[ConnectorSettings] = []
 
     max_body: ByteSize = Field(default=ByteSize(32 * MIB), ge=1024)
     max_batch: int = Field(default=100_000, ge=1)
