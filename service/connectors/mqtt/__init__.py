@@ -1,0 +1,1 @@
+"""MQTT: JSON, bare numbers and Sparkplug B in; events and values out."""
