@@ -5,6 +5,7 @@ import typer
 from service.cli.api import api
 from service.cli.backup import backup, restore
 from service.cli.check import check
+from service.cli.connect import browse, connect
 from service.cli.convert import convert
 from service.cli.demo import demo
 from service.cli.fit import fit
@@ -30,6 +31,8 @@ app.command()(convert)
 app.command()(serve)
 app.command()(send)
 app.command()(watch)
+app.command()(connect)
+app.command()(browse)
 app.command()(token)
 app.command()(api)
 app.command()(worker)

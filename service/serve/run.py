@@ -13,6 +13,7 @@ from schemas.event import Action
 from service.loop import run_until_signalled
 from service.serve.address import listen, url_of
 from service.serve.children import supervised
+from service.serve.connectors import admit_connectors, running_connectors
 from service.serve.embedded import embedded_store
 from service.serve.workers import start_worker
 from service.settings import Settings, SetupError
@@ -56,6 +57,7 @@ async def _serve(
     companion: Companion | None,
 ) -> None:
     url = url_of(listener, settings)
+    settings, connectors_token = admit_connectors(settings)
     async with contextlib.AsyncExitStack() as stack:
         # A worker of the same name is a dead predecessor, whose leases need not run out first.
         family = f"{socket.gethostname()}:{listener.getsockname()[1]}"
@@ -77,6 +79,7 @@ async def _serve(
         await _define(services, channels)
         await stack.enter_async_context(api)
         print(f"Listening on {url}", flush=True)
+        await stack.enter_async_context(running_connectors(settings, url, connectors_token))
         await _until_owned(services)
         print(f"Ready. Console at {url}/ and API reference at {url}/docs", flush=True)
         if companion:
