@@ -1,6 +1,6 @@
 """The connectors' reports and the unmatched points. They are not backed up: both come again."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 
 import orjson
@@ -12,7 +12,7 @@ from schemas.connector import (
     ConnectorStatus,
     UnmatchedPoints,
 )
-from service.store.link import Call, Script, command
+from service.store.link import Argument, Call, Script, command
 from service.store.store import Store, pairs
 
 # The number is the version of what the key holds.
@@ -28,7 +28,7 @@ async def count_unmatched(
     store: Store, counts: Mapping[str, int], reasons: Mapping[str, str]
 ) -> None:
     """Failing to count is no reason to refuse a request whose other points are stored."""
-    named = (
+    named: Iterator[tuple[Argument, ...]] = (
         (name[:LONGEST_TEXT], reason[:LONGEST_TEXT], counts[name])
         for name, reason in islice(reasons.items(), MOST_UNMATCHED)
     )
