@@ -77,10 +77,11 @@ class Broker(Process):
 class Device:
     """A client of the broker, for the length of a `with`."""
 
-    def __init__(self, broker, will=None):
+    def __init__(self, broker, will=None, in_flight=20):
         self.messages = []
         self.client = client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
         client.username_pw_set(USER, PASSWORD)
+        client.max_inflight_messages = in_flight
         client.on_message = lambda _, __, message: self.messages.append(message)
         if will:
             client.will_set(*will, qos=1)
