@@ -6,7 +6,7 @@ COPY detectors detectors
 COPY schemas schemas
 COPY service service
 RUN python -m venv /opt/faultwatch \
- && /opt/faultwatch/bin/pip install --no-cache-dir --constraint constraints.txt .
+ && /opt/faultwatch/bin/pip install --no-cache-dir --constraint constraints.txt '.[mqtt,opcua]'
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /var/lib/faultwatch faultwatch \
