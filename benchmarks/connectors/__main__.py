@@ -1,5 +1,5 @@
 """python -m benchmarks.connectors load [--channels 1000] [--seconds 30] [--ways json,opcua]
-python -m benchmarks.connectors record HEALTHY.csv TODAY.csv [--rows 5000]
+python -m benchmarks.connectors record HEALTHY.csv TODAY.csv
 
 It needs mosquitto on PATH, and `make .venv/.test .venv/.peers`.
 """
@@ -16,7 +16,6 @@ parser.add_argument("what", choices=["load", "record"])
 parser.add_argument("files", nargs="*", type=Path)
 parser.add_argument("--channels", type=int, default=1000)
 parser.add_argument("--seconds", type=int, default=30)
-parser.add_argument("--rows", type=int, default=5000)
 parser.add_argument("--ways", default=",".join(WAYS))
 asked = parser.parse_args()
 
@@ -25,4 +24,4 @@ with tempfile.TemporaryDirectory() as scratch:
         load.measure(Path(scratch), asked.ways.split(","), asked.channels, asked.seconds)
     else:
         ways = [way for way in asked.ways.split(",") if way != "bare"]  # it carries no time
-        raise SystemExit(not record.compare(Path(scratch), ways, *asked.files, asked.rows))
+        raise SystemExit(not record.compare(Path(scratch), ways, *asked.files))

@@ -20,6 +20,7 @@ MOSQUITTO = "max_inflight_messages 1000\nmax_queued_messages 1000000"
 
 class Way(contextlib.ExitStack):
     connector = None
+    sends_changes_only = False
 
     def __init__(self, folder, api):
         super().__init__()
@@ -85,6 +86,8 @@ class Bare(Json):
 class Sparkplug(Json):
     """One edge node, with a device for each channel."""
 
+    sends_changes_only = True
+
     def source(self, id, signals):
         return {"mqtt": f"spBv1.0/plant/+/edge/{id}"}
 
@@ -117,6 +120,8 @@ class Sparkplug(Json):
 
 
 class OpcUa(Way):
+    sends_changes_only = True
+
     def source(self, id, signals):
         return {"opcua": {name: node(f"{id}.{name}") for name in signals}}
 
