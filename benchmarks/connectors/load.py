@@ -1,6 +1,7 @@
 """Channels of ten signals, each with a new value every second, in real time."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -30,8 +31,10 @@ def measure(folder, ways, channels, seconds):
 
 def _run(service, api, way, channels, seconds):
     ids, rng = [f"unit-{number}" for number in range(channels)], np.random.default_rng(0)
-    for id in ids:
-        api.create({"id": id, "period": 1, "outputs": SIGNALS, "source": way.source(id, SIGNALS)})
+    made = [
+        {"id": id, "period": 1, "outputs": SIGNALS, "source": way.source(id, SIGNALS)} for id in ids
+    ]
+    _at_once(api.create, made)
 
     def rows():
         values = rng.normal(20, 1, (channels, len(SIGNALS))).round(4).tolist()
@@ -46,7 +49,7 @@ def _run(service, api, way, channels, seconds):
             way.send(t, rows())
         return first, t
 
-    way.start(np.floor(time.time()), rows())
+    way.start(float(int(time.time())), rows())
     play(_WARM_SECONDS)
     connector = way.connector and psutil.Process(way.connector.popen.pid)
     parts = [connector, psutil.Process(service.popen.pid), service.child("service.worker")]
@@ -57,7 +60,7 @@ def _run(service, api, way, channels, seconds):
     while _oldest(api) < last - 0.5 and time.time() < sent + _DRAIN_SECONDS:
         time.sleep(0.5)
     done, used = time.time(), _cpu_seconds(parts) - before
-    judged = sum(_rows_between(api, id, first, last) for id in ids)
+    judged = sum(_at_once(lambda id: _rows_between(api, id, first, last), ids))
     if connector:
         assert not status_of(api, "plant")["problems"], status_of(api, "plant")
     return [
@@ -67,6 +70,11 @@ def _run(service, api, way, channels, seconds):
         *(f"{1e6 * each / (channels * len(SIGNALS) * seconds):.0f}" for each in used),
         f"{connector.memory_info().rss / 1e6:.0f} MB" if connector else "",
     ]
+
+
+def _at_once(request, items):
+    with ThreadPoolExecutor(16) as pool:
+        return list(pool.map(request, items))
 
 
 def _cpu_seconds(parts):
