@@ -28,9 +28,13 @@ def services(**dot_env):
     return filled(yaml.safe_load(FILE.read_text())["services"])
 
 
-def test_the_file_fits_the_compose_specification():
+def test_the_file_and_the_manual_s_overrides_fit_the_compose_specification(tmp_path):
+    for page in ("mqtt", "opcua", "telegraf"):
+        text = (ROOT / f"docs/{page}.md").read_text()
+        [override] = re.findall(r"^services:.*?(?=^```)", text, re.DOTALL | re.MULTILINE)
+        (tmp_path / f"{page}.yml").write_text(override)
     command = sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"
-    result = subprocess.run([*command, FILE], capture_output=True, text=True)
+    result = subprocess.run([*command, FILE, *tmp_path.iterdir()], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
 
 
