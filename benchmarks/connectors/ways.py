@@ -48,7 +48,8 @@ class LineProtocol(Way):
             return re.sub("([ ,=])", r"\\\1", name) + ('=""' if value is None else f"={value!r}")
 
         lines = (
-            f"modbus,host=gateway,slave_id={id} {','.join(map(field, row, row.values()))} {round(t * 1e3)}"
+            f"modbus,host=gateway,slave_id={id} "
+            f"{','.join(map(field, row, row.values()))} {round(t * 1e3)}"
             for id, row in rows.items()
         )
         self.api.insist("POST", "/api/v2/write?precision=ms", content="\n".join(lines))
