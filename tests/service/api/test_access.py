@@ -11,17 +11,18 @@ from tests.support.redis import RedisServer
 from tests.support.service import Api, receive, serving
 from tests.support.tls import TlsFront
 
-ROLES = ("ingest", "viewer", "operator", "admin")
+ROLES = ("ingest", "connector", "viewer", "operator", "admin")
+REPORT = "put", "/v1/connectors/{name}"
 
 
 def least_roles(method, path):
     """Who may call a route, by the rule that the documentation states."""
-    if path.endswith(("/me", "/signals")):
+    if path.endswith(("/me", "/signals", "/sources")):
         return set(ROLES)
-    if path.endswith(("/samples", "/write", "/flush")):
-        return {"ingest", "admin"}
+    if path.endswith(("/samples", "/write", "/flush")) or (method, path) == REPORT:
+        return {"ingest", "connector", "admin"}
     if method == "get":
-        return {"viewer", "operator", "admin"}
+        return {"connector", "viewer", "operator", "admin"}
     return {"admin"} if method != "post" or path.endswith("/fit") else {"operator", "admin"}
 
 
@@ -70,7 +71,8 @@ def test_every_route_asks_for_its_role(secured):
         assert [stranger.get(path).status_code for path in ("/healthz", "/readyz", "/docs")] == [
             200
         ] * 3
-    routes = [(m, path) for path in paths.keys() - {"/healthz", "/readyz"} for m in paths[path]]
+    guarded = paths.keys() - {"/healthz", "/readyz", "/ping"}
+    routes = [(method, path) for path in guarded for method in paths[path]]
     assert len(routes) > 25
     for role in (*ROLES, None, "fw_wrong"):
         with client(role) as api:
