@@ -145,7 +145,7 @@ def _parts(row: dict[str, Any]) -> dict[str, _Shown]:
 
 
 def _freshness(row: dict[str, Any]) -> int:
-    return ua.StatusCodes.UncertainLastUsableValue if row["stale"] else ua.StatusCodes.Good
+    return int(ua.StatusCodes.UncertainLastUsableValue if row["stale"] else ua.StatusCodes.Good)
 
 
 def _moment(t: float) -> datetime:

@@ -30,7 +30,7 @@ _SIGNED = [
 ]
 
 
-class _Readers(UserManager):
+class _Readers(UserManager):  # type: ignore[misc]
     """Nobody is an administrator, as `admin` is by the library's default."""
 
     def __init__(self, user: str | None, password: str | None) -> None:
