@@ -94,7 +94,8 @@ def largest_jump(state: State, values: Array) -> int:
         sensor, reading = state.sensors[j], values[j]
         sensor["reading"] = math.copysign(_LARGEST, reading) if abs(reading) > _LARGEST else reading
         value = corrected(sensor, state.status[0]["now"])
-        state.features.values[j] = math.nan if sensor["withheld"] else value
+        unused = sensor["withheld"] or _is_unusual_command(state, j)
+        state.features.values[j] = math.nan if unused else value
     predict_row(state.model, state.features, state.predictions)
     worst, largest = -1, 0.0
     for j in range(len(values)):
@@ -124,6 +125,15 @@ def plausible_reach(sensor: Any, zero: float) -> float:
     """How far beyond its range a value may be and still be a measurement."""
     reach: float = IMPLAUSIBLE * (max(sensor["highest"], zero) - min(sensor["lowest"], zero))
     return reach
+
+
+@step
+def _is_unusual_command(state: State, j: int) -> bool:
+    """It has opened far wider than it ever did: it is believed, but its effect is not known."""
+    sensor, limits = state.sensors[j], state.limits[j]
+    reach = sensor["highest"] + plausible_reach(sensor, limits["zero"])
+    unusual: bool = reach < sensor["reading"] <= limits["fully_open"] + 1e-6
+    return unusual
 
 
 @step
@@ -183,7 +193,7 @@ def _publish(state: State, j: int, row: int, out: Published) -> None:
     deviation = math.sqrt(_variance(state, j, 0))
     out.virtual[row, j], out.deviation[row, j] = virtual, deviation
     quality, uncertainty = COMPENSATED if sensor["corrected"] else GOOD, 0.0
-    if math.isnan(value):
+    if math.isnan(value) and not _is_unusual_command(state, j):
         share = predictions.expected_variance[j] / predictions.virtual_variance[j]
         value, quality = predictions.expected[j], ESTIMATED
         uncertainty = deviation * math.sqrt(share)

@@ -61,6 +61,7 @@ _NEW_LIMITS = record(
     run=math.inf,
     resolution=0.0,
     zero=0.0,
+    fully_open=-math.inf,  # of a command, if it is in per cent
     floor=-math.inf,
     ceiling=math.inf,
     # The next three hold when no signal is missing.
@@ -118,9 +119,7 @@ def new_state(baseline: Baseline) -> State:
     m = len(baseline.names)
     sensors, limits = np.repeat(_NEW_SENSOR, m), np.repeat(_NEW_LIMITS, m)
     sensors["lowest"], sensors["highest"] = baseline.lowest, baseline.highest
-    # A command in per cent may open fully, however little it did in the record.
-    fully_open = np.maximum(baseline.highest, baseline.zero + 100 / baseline.scale)
-    np.copyto(sensors["highest"], fully_open, where=~baseline.sensor)
+    limits["fully_open"] = np.where(baseline.sensor, -np.inf, baseline.zero + 100 / baseline.scale)
     limits["zero"], limits["resolution"] = baseline.zero, baseline.resolution
     limits["restless"] = baseline.predictable < 0.5
     limits["floor"], limits["ceiling"] = baseline.floor, baseline.ceiling

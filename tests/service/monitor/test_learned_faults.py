@@ -150,6 +150,14 @@ def test_a_command_is_never_corrected_but_one_that_freezes_is_reported():
     assert ("stuck", "valve_cmd") in [(alarm.kind, alarm.target) for alarm in run.active]
 
 
+def test_a_command_may_open_further_than_it_ever_did():
+    y = np.column_stack([record(3000), np.arange(3000) // 50 % 2])
+    y[2500:, 4] = 100
+    run = Run(fitted(y[:2000], [*NAMES, "heater_cmd"]).channel, y[2000:])
+    assert np.array_equal(run["value.heater_cmd"], y[2000:, 4])
+    assert set(run["quality.heater_cmd"]) == {GOOD}
+
+
 def test_no_value_is_corrected_to_below_zero_if_the_signal_never_was():
     y = np.maximum(record(4000) - [10, 20, 30, 40], [0, -99, -99, -99])
     later = y[3000:].copy()
