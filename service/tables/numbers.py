@@ -23,7 +23,8 @@ _MISSING = re.compile(
     | \#[a-z/0]+[!?] | \#n/?[av] | \#\#+ | (\[-?\d+\]\ ?)?no\ ?(good\ )?(data|value|sample|result).*
     | bad([ _(:-].*)? | i/o\ timeout | comm\ fail | scan\ off | shutdown | (calc\ )?failed
     | not\ connect(ed)? | (over|under)\ ?range | out\ of\ serv(ice)? | pt\ created | intf\ shut
-    | (?-i:MM) | \+\++ | burn\ ?out | [-+]over | unavailable | unknown | configure | arc\ off-line""",
+    | (?-i:MM) | \+\++ | burn\ ?out | [-+]over
+    | unavailable | unknown | configure | arc\ off-line""",
     re.IGNORECASE | re.VERBOSE,
 )
 
