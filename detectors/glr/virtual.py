@@ -5,15 +5,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.diagnosis.span import long_run_factor
-from detectors.diagnosis.tuning import BLOCKS, LEVEL_SPANS
+from detectors.diagnosis.tuning import BLOCKS, ESTIMABLE, LEVEL_SPANS
 from detectors.glr.estimates import Estimates
 from detectors.kalman.design import steady_state
 from detectors.kernel import Array, floats, step
 from detectors.model import StateSpace
 
 _WINDOW = 16
+_SETTLED = 1.2
+"""Times the steady uncertainty of the states, beyond which other outputs are missing too."""
 
 
 class VirtualSensor(NamedTuple):
@@ -66,6 +69,26 @@ def virtual_sensor(model: StateSpace, output: int) -> VirtualSensor | None:
     lagged = [seen @ np.linalg.matrix_power(closed_loop, k) @ P @ seen for k in range(1, BLOCKS)]
     errors = deviation, floats([variance, *lagged]) / variance, factor
     return VirtualSensor(output, model.C, model.D, floats(share), steady, *errors)
+
+
+def is_vouched_for(model: StateSpace, output: int, state_std: Array) -> NDArray[np.bool_]:
+    """For rows in which the filter has done without this output: whether the others know it."""
+    limit = _largest_vouched_std(model, output)
+    return np.asarray(state_std @ np.abs(model.C[output]) < limit)
+
+
+@lru_cache(maxsize=1024)
+def _largest_vouched_std(model: StateSpace, output: int) -> float:
+    from scipy.linalg import solve_discrete_lyapunov
+
+    sensor, row = virtual_sensor(model, output), model.C[output]
+    if sensor is None:
+        return 0.0
+    if np.abs(np.linalg.eigvals(model.A)).max() < 1 - 1e-9:
+        swing = row @ solve_discrete_lyapunov(model.A, model.Q) @ row
+        if sensor.deviation[0] ** 2 - model.R[output, output] > ESTIMABLE**2 * swing:
+            return 0.0
+    return float(_SETTLED * np.sqrt(sensor.state_variance) @ np.abs(row))
 
 
 @step

@@ -226,7 +226,9 @@ class Pipeline:
         trace = outcome.trace[start:] if start else outcome.trace
         estimates, findings, spikes, unsettled = filter_.track(y, u)
         publishes = bool(self.plan.glr or not self._residual)
-        self._write_estimates(trace, self._at, estimates, y, u, self._readout, publishes)
+        failed = self._write_estimates(trace, self._at, estimates, y, u, self._readout, publishes)
+        if failed and (model := self.plan.context.model):
+            tracing.vouch_for_estimates(trace, self._at, model, estimates)
         if unsettled:
             estimates.y[unsettled] = np.nan
         if spikes and publishes:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.glr.estimates import Estimates
+from detectors.glr.virtual import is_vouched_for
 from detectors.health.screen import BAD, COMPENSATED, ESTIMATED, GOOD
 from detectors.kernel import Array, kernel, step
+from detectors.model import StateSpace
 from detectors.residual.detector import Judged
 from schemas.channel import Channel
 
@@ -147,12 +149,12 @@ def _estimate(row: Array, at: Layout, output: int, x: Array, u: Array, readout: 
 @kernel
 def write_estimates(
     trace: Array, at: Layout, e: Estimates, y: Array, u: Array, readout: Array, publish: bool
-) -> None:
-    """`readout` is [C, D, y0], for the outputs that the filter did not use.
+) -> bool:
+    """`readout` is [C, D, y0], for the outputs that the filter did not use. True if one is bad.
 
     Without `publish`, only the filter's own columns are written.
     """
-    n, m, p = e.state.shape[1], y.shape[1], u.shape[1]
+    n, m, p, failed = e.state.shape[1], y.shape[1], u.shape[1], False
     for k in range(len(y)):
         for j in range(n):
             trace[k, at.state + j], trace[k, at.state_std + j] = e.state[k, j], e.state_std[k, j]
@@ -165,8 +167,19 @@ def write_estimates(
         for i in range(m):
             if math.isnan(e.y[k, i]):
                 _estimate(trace[k], at, i, e.state[k], e.u[k], readout[i])
+                failed |= trace[k, at.quality + i] == BAD
             else:
                 _compensate(trace[k], at, i, e.y[k, i] - y[k, i])
+    return failed
+
+
+def vouch_for_estimates(trace: Array, at: Layout, model: StateSpace, e: Estimates) -> None:
+    """A failed sensor's value is estimated while the other outputs vouch for it."""
+    others_came = ~np.isnan(e.y).all(axis=1)
+    for i in range(len(model.outputs)):
+        quality = trace[: len(e.y), at.quality + i]
+        if (failed := (quality == BAD) & others_came).any():
+            quality[failed & is_vouched_for(model, i, e.state_std)] = ESTIMATED
 
 
 @kernel

@@ -129,7 +129,7 @@ def test_an_input_that_is_away_is_silent_and_no_fault_of_the_plant():
         assert kinds(Run(channel_of(plant), values)) == [("silent", "u1")]
 
 
-def test_a_stuck_sensor_is_bad_and_estimated_from_the_others():
+def test_a_stuck_sensor_that_the_others_say_little_of_is_bad():
     truth = healthy(700)
     y = truth.copy()
     y[300:500, 0] = y[300, 0]
@@ -138,6 +138,16 @@ def test_a_stuck_sensor_is_bad_and_estimated_from_the_others():
     assert (cleared.alarm.kind, cleared.alarm.onset, cleared.t) == ("stuck", 300, 500)
     assert QUALITIES[int(run["quality.y1"][400])] == "bad"
     assert np.ptp(run["value.y1"][320:500]) > 0
+
+
+def test_a_stuck_sensor_is_estimated_while_the_others_vouch_for_it():
+    plant = StateSpace.of(A=[[0.95]], C=[[1]] * 3, Q=[[1]], R=0.1 * np.eye(3))
+    truth = healthy(500, plant)
+    y = truth.copy()
+    y[300:, 0], y[440:450, 1:] = y[300, 0], np.nan
+    run = Run(channel_of(plant), y)
+    assert [QUALITIES[int(run["quality.y1"][row])] for row in (400, 449)] == ["estimated", "bad"]
+    assert run["value.y1"][350:440] == pytest.approx(truth[350:440, 0], abs=1.5)
 
 
 @pytest.mark.parametrize(
