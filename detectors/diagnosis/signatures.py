@@ -23,6 +23,8 @@ _PARTS: dict[Kind, list[int]] = {
 _CORRELATION_TIMES = np.array([0.01, 4.0, 16.0, 64.0, 512.0])
 """Rows, of the noises that make up a healthy error. The first is white."""
 _OVERWHELMING = 100.0
+_SLIGHT_GAIN = 0.05
+"""Within the error of a learned virtual sensor's own slope, so the fault is called a bias."""
 
 
 class Onset(NamedTuple):
@@ -111,6 +113,8 @@ def best_shape(
     odds = np.exp((merits - merits.max()) / 2)
     kept = np.array([fit.shape.kind == named_as for fit in fits]) * CHANGE_OF_KIND
     chosen = fits[int(np.argmax(merits + kept))].shape
+    if chosen.kind == "sensor_gain" and not exact and abs(chosen.parameters[GAIN]) < _SLIGHT_GAIN:
+        chosen = bias.shape
     parameters = odds @ np.array([fit.shape.parameters for fit in fits]) / odds.sum()
     return chosen._replace(parameters=parameters, covariance=chosen.covariance * roughness)
 
