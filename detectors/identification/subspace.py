@@ -17,6 +17,8 @@ from detectors.kernel import Array
 from detectors.model import StateSpace
 
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24)
+REALISING_ROWS = 12_000
+"""More would cost a third of a long fit's time, and hardly change the model."""
 POLISH_ROWS = 4000
 POLISH_ROUNDS = 25
 RUNAWAY = 1e4
@@ -44,12 +46,13 @@ def identify(records: Sequence[Array], inputs: int = 0) -> Identified:
     weights = usable_rows(values)
     z = completed((values - centre) / scale, weights)
     rows = Rows(z[:, inputs:], z[:, :inputs], weights)
-    states = _states(z, rows)
-    orders = [n for n in ORDERS if n == 1 or n <= min(states.shape[1], weights.sum() / 10)]
-    model = min((_realise(states[:, :n], rows) for n in orders), key=lambda fit: fit[0])[1]
+    span = _fullest(weights, REALISING_ROWS)
+    many = Rows(*(part[span] for part in rows))
+    states = _states(z[span], many)
+    orders = [n for n in ORDERS if n == 1 or n <= min(states.shape[1], weights[span].sum() / 10)]
+    model = min((_realise(states[:, :n], many) for n in orders), key=lambda fit: fit[0])[1]
 
-    busiest = np.convolve(weights, np.ones(min(POLISH_ROWS, len(z))), "valid").argmax()
-    some = Rows(*(part[busiest : busiest + POLISH_ROWS] for part in rows))
+    some = Rows(*(part[_fullest(weights, POLISH_ROWS)] for part in rows))
     for _ in range(POLISH_ROUNDS):
         better = improved(model, some)
         if not np.abs(better.Q).max() < RUNAWAY:
@@ -58,6 +61,13 @@ def identify(records: Sequence[Array], inputs: int = 0) -> Identified:
     seen = weights[:, None] * ~np.isnan(values[:, inputs:])
     largest = float(np.abs(innovations(model, rows) * seen).max())
     return Identified(_in_units(model, scale[:inputs], scale[inputs:, None]), centre, largest)
+
+
+def _fullest(weights: Array, length: int) -> slice:
+    """The stretch of so many rows that has the most usable ones."""
+    sums, length = np.cumsum(np.r_[0.0, weights]), min(length, len(weights))
+    start = int(np.argmax(sums[length:] - sums[: len(sums) - length]))
+    return slice(start, start + length)
 
 
 def _states(z: Array, rows: Rows) -> Array:
