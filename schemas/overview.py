@@ -48,6 +48,7 @@ class ChannelRow(Attention):
     time: str | None
     processed: int
     score: float
+    unfamiliar: bool
     learning: Progress | None
     error: str | None
 

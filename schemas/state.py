@@ -35,6 +35,9 @@ class ChannelState(Published):
     values: dict[str, float | None]
     """Compensated."""
     measured: dict[str, float | None]
+    virtual: dict[str, float | None] = {}
+    """What the other signals of a learned channel say each sensor should read."""
+    virtual_std: dict[str, float | None] = {}
     quality: dict[str, Quality]
     counts: dict[str, int]
     """Samples that were late, duplicate, out of order and so on."""

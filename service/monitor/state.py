@@ -27,6 +27,8 @@ def state_from(
         state_std=parts.get("state_std", {}),
         values=parts.get("value", {}),
         measured=parts.get("measured", {}),
+        virtual=parts.get("virtual", {}),
+        virtual_std=parts.get("virtual_std", {}),
         quality={
             name: "bad" if code is None or summary.get("silent") else QUALITIES[int(code)]
             for name, code in parts.get("quality", {}).items()

@@ -63,6 +63,7 @@ def _channel_row(channel: str, outline: Outline, state: ChannelState) -> dict[st
         "time": state.time,
         "processed": state.processed,
         "score": state.score,
+        "unfamiliar": state.unfamiliar,
         "learning": state.learning,
         "error": state.error,
     }

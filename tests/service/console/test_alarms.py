@@ -17,7 +17,7 @@ def test_alarms_arrive_live_by_priority_with_guidance_and_evidence(visit, faulty
     first = page.locator(".alarm").first
     expect(first).to_contain_text("Critical")
     first.get_by_role("button", name="m³/h too high").click()
-    for text in ("Call the fitter", "Sensor bias of a", "glr"):
+    for text in ("Call the fitter", "Offset of a", "Jump test (GLR)"):
         expect(first.locator(".details")).to_contain_text(text)
 
     page.get_by_label("Search alarms").fill(low)

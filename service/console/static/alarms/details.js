@@ -2,7 +2,8 @@
 
 import { get } from "../lib/api.js";
 import { facts, h } from "../lib/dom.js";
-import { capitalised, moment, number, words } from "../lib/format.js";
+import { moment, number, rateSpan, words } from "../lib/format.js";
+import { detectorLabel, faultLabel } from "../lib/labels.js";
 
 const lines = (items) =>
   items.length > 0 &&
@@ -11,25 +12,28 @@ const lines = (items) =>
     items.map((item) => h("li", item)),
   );
 
-const suspect = ({ kind, target }) => capitalised(words(kind)) + (target ? ` of ${target}` : "");
-
 export function alarmFacts(alarm) {
-  const rate = alarm.kind === "sensor_drift" ? " per second" : "";
   const sizes = Object.entries(alarm.size).map(([name, size]) => {
-    const deviation = alarm.size_std[name];
-    return `${name}: ${number(size, 3)}${deviation ? ` ± ${number(deviation, 2)}` : ""}${rate}`;
+    const [span, factor] = alarm.kind === "sensor_drift" ? rateSpan(size) : [null, 1];
+    const deviation = alarm.size_std[name] * factor;
+    return [
+      `${name}: ${number(size * factor, 3)}`,
+      deviation > 0 && ` ± ${number(deviation, 2)}`,
+      span && ` per ${span}`,
+    ];
   });
   const evidence = alarm.evidence.map(({ detector, t, active, message }) => [
-    h("strong", detector),
+    h("strong", detectorLabel(detector)),
     h("span.quiet", ` ${moment(t)}, ${active ? "holds" : "ended"}: `),
     message,
   ]);
   return facts([
-    ["Diagnosis", suspect(alarm)],
-    ["Could also be", lines(alarm.alternatives.map(suspect))],
+    ["Diagnosis", faultLabel(alarm)],
+    ["Could also be", lines(alarm.alternatives.map(faultLabel))],
     ["Onset", alarm.onset != null && moment(alarm.onset)],
     ["Returned", alarm.cleared_at != null && moment(alarm.cleared_at)],
     ["Estimate", lines(sizes)],
+    ["Span", alarm.gain != null && `${number(100 * alarm.gain, 3)} % of what it should be`],
     ["Signals", alarm.signals.join(", ")],
     ["Evidence", lines(evidence)],
   ]);

@@ -5,6 +5,9 @@ import { capitalised, whole } from "../lib/format.js";
 
 export const PRIORITIES = ["critical", "high", "medium", "low"];
 
+export const UNFAMILIAR =
+  "The plant is running outside what this channel has learned. Only larger faults are found for now.";
+
 export const isAside = (alarm) => alarm.state === "shelved" || alarm.state === "out_of_service";
 
 /** It blinks while `unseen`, and is grey when `calm`. */
@@ -15,7 +18,7 @@ export function priorityMark(priority, { unseen = false, calm = false } = {}) {
   return h("span", attributes, PRIORITIES.indexOf(priority) + 1);
 }
 
-export function modeLabel({ mode, learning, processed }) {
+export function modeLabel({ mode, learning, processed, unfamiliar }) {
   if (mode === "failed") return h("span.tag.bad", "Failed");
   if (mode === "suppressed") return h("span.tag.odd", "Unit is off");
   if (mode === "learning" && learning) {
@@ -26,5 +29,6 @@ export function modeLabel({ mode, learning, processed }) {
     return [h("span.tag.odd", text), progress];
   }
   if (mode !== "monitoring") return h("span.tag.odd", capitalised(mode));
+  if (unfamiliar) return h("span.tag.odd", { title: UNFAMILIAR }, "Unfamiliar conditions");
   return processed ? h("span.quiet", "Monitoring") : h("span.tag.odd", "No data yet");
 }

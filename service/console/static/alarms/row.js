@@ -1,5 +1,6 @@
 // One alarm in a table: a line that opens into its details.
 
+import { evidenceCharts } from "../channel/evidence.js";
 import { ignoreOutage } from "../lib/api.js";
 import { button, channelLink, facts, fill, h } from "../lib/dom.js";
 import { capitalised, moment } from "../lib/format.js";
@@ -21,6 +22,12 @@ function stateText({ state, active, shelved_until: until }) {
 
 const unseen = (alarm) => !alarm.acknowledged && !isAside(alarm);
 
+const subjectOf = ({ target, signals, onset, raised_at: raised, cleared_at: cleared }) => ({
+  signals: target ? [target] : signals,
+  from: onset ?? raised,
+  to: cleared,
+});
+
 // Label, key, what it does, and when it is offered.
 const IN_THE_LINE = [
   ["Acknowledge", "a", actions.acknowledge, unseen],
@@ -39,7 +46,7 @@ const IN_THE_DETAILS = [
 ];
 
 export function alarmRow(first) {
-  let [alarm, shown] = [first, null];
+  let [alarm, shown, evidence] = [first, null, null];
   const offers = new Map();
   const offer = ([label, key, act, applies]) => {
     const control = button(label, () => press(act), { "data-key": key });
@@ -49,6 +56,7 @@ export function alarmRow(first) {
   const buttons = (list) => h("div.buttons", may("operator") && list.map(offer));
   const [priority, state, known, done] = [h("td.tight"), h("td.tight.state"), h("div"), h("div")];
   const raised = h("td.tight");
+  const account = h("div.account", h("div", known, done, buttons(IN_THE_DETAILS)));
   const message = button("", toggle, {
     class: "message",
     "data-key": "Enter",
@@ -56,12 +64,7 @@ export function alarmRow(first) {
   });
   const link = channelLink(alarm.channel);
   link.dataset.key = "g";
-  const details = h(
-    "tr.details",
-    { hidden: true },
-    h("td"),
-    h("td", { colspan: 5 }, known, done, buttons(IN_THE_DETAILS)),
-  );
+  const details = h("tr.details", { hidden: true }, h("td"), h("td", { colspan: 5 }, account));
   const element = h(
     "tbody.alarm",
     { "data-row": true, tabindex: -1 },
@@ -85,6 +88,9 @@ export function alarmRow(first) {
   function toggle() {
     details.hidden = !details.hidden;
     message.ariaExpanded = String(!details.hidden);
+    evidence?.close();
+    evidence = details.hidden ? null : evidenceCharts(alarm.channel, () => subjectOf(alarm));
+    if (evidence) account.append(evidence.element);
     showDetails();
   }
 

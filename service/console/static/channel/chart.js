@@ -9,6 +9,7 @@ const FONT = "11px system-ui, sans-serif";
 const LOOKS = {
   measured: { stroke: () => colour("trace"), width: 1 },
   corrected: { stroke: () => colour("odd"), width: 2 },
+  expected: { stroke: () => colour("expected"), width: 1, dash: [3, 2] },
   upper: { stroke: "transparent", width: 1 },
   lower: { stroke: "transparent", width: 1 },
 };
@@ -48,7 +49,7 @@ export function chart(kind, zoom) {
       .filter(concerns)
       .map(({ t }) => ({ t, label: kind.signal && `onset ${moment(t)}` }));
     paintOnsets(drawn, own);
-    if (kind.threshold) paintThreshold(drawn, kind.threshold);
+    for (const limit of kind.limits ?? []) paintThreshold(drawn, limit);
   }
 
   function selected() {
@@ -94,11 +95,11 @@ export function chart(kind, zoom) {
   function update(latest) {
     view = latest;
     const curves = kind.curves(view.trace);
+    range = rangeOf(kind.extent(view.trace));
     const data = [
       view.trace.t,
-      ...curves.map(({ values }, index) => drawable(values, !index && kind.signal)),
+      ...curves.map(({ values, look }) => drawable(values, kind.signal && look !== "corrected")),
     ];
-    range = rangeOf(kind.extent(view.trace));
     if (plot && plot.height !== size().height) plot.setSize(size());
     if (plot) plot.setData(data);
     else {

@@ -3,6 +3,7 @@
 import { channelPath, get } from "../lib/api.js";
 import { button, fill, h, panel } from "../lib/dom.js";
 import { capitalised } from "../lib/format.js";
+import { VOUCHING_KEY, vouchingTable } from "./vouching.js";
 
 // A report takes the service a while, and depends on nothing but the definition.
 const reports = new Map();
@@ -17,7 +18,7 @@ export function checkPanel(channel) {
       if (!reports.has(key)) {
         reports.set(key, await get(`${channelPath(channel.id)}/check`, {}, { slow: true }));
       }
-      fill(body, sections(reports.get(key)));
+      fill(body, sections(channel, reports.get(key)));
     } catch (error) {
       fill(body, h("p", `${capitalised(error.message)}.`), button("Try again", load));
     }
@@ -27,7 +28,7 @@ export function checkPanel(channel) {
   return panel("What it can detect", null, body);
 }
 
-function sections({ summary, detectors, faults, confusable, together, parity }) {
+function sections(channel, { summary, sensors, detectors, faults, confusable, together, parity }) {
   const list = (items) =>
     h(
       "ul",
@@ -38,6 +39,7 @@ function sections({ summary, detectors, faults, confusable, together, parity }) 
   const led = (name, message) => [h("strong", name), ": ", message];
   const relations = parity?.ranking.map(({ equation }) => h("code", equation)) ?? [];
   return [
+    sensors.length > 0 && [vouchingTable(channel, sensors), h("small", VOUCHING_KEY)],
     list(summary),
     section(
       "Faults",

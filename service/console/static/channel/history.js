@@ -56,7 +56,7 @@ function mapped(columns, change) {
 }
 
 /** At most `limit` rows, and none from before the clock was last set back. */
-function latest(columns, limit) {
+export function latest(columns, limit) {
   const { t } = columns;
   const setBack = t.findLastIndex((time, row) => time <= t[row - 1]);
   const start = Math.max(setBack, t.length - limit, 0);

@@ -4,21 +4,15 @@ import { channelPath, get } from "../lib/api.js";
 import { button, fill, h, keyedList, panel, select } from "../lib/dom.js";
 import { duration } from "../lib/format.js";
 import { chart } from "./chart.js";
-import { signalChart, stateChart, statisticChart } from "./curves.js";
+import { signalCharts, stateChart, statisticChart } from "./curves.js";
 import { History } from "./history.js";
+import { legend } from "./legend.js";
 
 const WINDOWS = [600, 150, 1800, 5000];
 const GAP_STEPS = 10;
 const ONSETS_MS = 10_000;
 // Columns such as `value.score` belong to a signal that is called "score".
-const TRACE_PARTS = ["state", "state_std", "value", "measured", "quality", "innovation"];
-const LEGEND = [
-  ["measured", "measured"],
-  ["corrected", "corrected or estimated"],
-  ["in-alarm", "in alarm"],
-  ["onset", "onset"],
-  ["band", "± 2σ"],
-];
+const TRACE_PARTS = /^((state|virtual)(_std)?|value|measured|quality|innovation)$/;
 
 export function trendsPanel(channel, changed, left) {
   const history = new History(channel.id);
@@ -87,11 +81,12 @@ export function trendsPanel(channel, changed, left) {
   /** While a span is held, nothing new is read unless the user asks for another chart. */
   async function show(state, alarms, signals, states) {
     const before = kinds.map(({ key }) => key).join();
+    const isNamed = (name) => alarms.some(({ target }) => target === name);
     const choose = (names) => {
       const detectors = names.flatMap((name) => name.match(/^(\w+)\.score$/)?.[1] ?? []);
-      const tests = detectors.filter((name) => !TRACE_PARTS.includes(name)).map(statisticChart);
+      const tests = detectors.filter((name) => !TRACE_PARTS.test(name)).map(statisticChart);
       kinds = [
-        ...signals.map((name) => signalChart(channel, name)),
+        ...signals.flatMap((name) => signalCharts(channel, name, names, isNamed(name))),
         ...tests,
         ...states.map(stateChart),
       ];
@@ -106,15 +101,11 @@ export function trendsPanel(channel, changed, left) {
 
   addEventListener("theme", draw, { signal: left });
   left.addEventListener("abort", () => showCharts([]));
-  const legend = h(
-    "span.legend",
-    LEGEND.map(([look, text]) => h("span", h(`i.${look}`), text)),
-  );
-  return { element: panel("Trends", [legend, live, rows], charts, empty), show };
+  return { element: panel("Trends", [legend(channel), live, rows], charts, empty), show };
 }
 
 /** The rows within a span, with an empty row in each long gap so that no line crosses it. */
-function shown(columns, span, period) {
+export function shown(columns, span, period) {
   const { t } = columns;
   const rows = [];
   const steps = t
@@ -136,7 +127,7 @@ function shown(columns, span, period) {
   return trace;
 }
 
-function alarmSpans({ t, alarm = [] }) {
+export function alarmSpans({ t, alarm = [] }) {
   const spans = [];
   alarm.forEach((on, row) => {
     if (on && !alarm[row - 1]) spans.push([t[row]]);

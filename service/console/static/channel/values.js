@@ -2,6 +2,7 @@
 
 import { fill, h, head, keyedList, panel, searchBox } from "../lib/dom.js";
 import { capitalised, matches, number, reading } from "../lib/format.js";
+import { besideReading, hasVirtual, isLearned } from "./virtual.js";
 
 const AT_FIRST = 4;
 const FEW = 8;
@@ -10,7 +11,14 @@ const QUALITY_LOOKS = { good: "span.quiet", bad: "span.tag.bad" };
 export const unitOf = (channel, name) => channel.signals?.[name]?.unit;
 
 export function signalsPanel(channel, changed) {
-  const titles = ["Signal", "Measured#", "Published#", "Quality"];
+  const compared = isLearned(channel);
+  const titles = [
+    "Signal",
+    "Reading#",
+    ...(compared ? ["Others say#"] : []),
+    "Published#",
+    "Quality",
+  ];
   const table = valueTable("Signals", titles, changed);
   const declared = [...channel.outputs, ...channel.inputs];
   let suggested = declared.slice(0, AT_FIRST);
@@ -27,11 +35,12 @@ export function signalsPanel(channel, changed) {
       const [measured, value] = [state.measured, state.values].map((all) =>
         quality ? reading(all[name]) : "–",
       );
+      const said = compared ? [othersSay(channel, name, state)] : [];
       return {
         name,
         note: unitOf(channel, name),
         about: channel.signals?.[name]?.description,
-        cells: [measured, value, quality && h(look, capitalised(quality))],
+        cells: [measured, ...said, value, quality && h(look, capitalised(quality))],
         suggested: suggested.includes(name),
         urgency: involved.toReversed().indexOf(name),
       };
@@ -42,11 +51,18 @@ export function signalsPanel(channel, changed) {
   return { ...table, show };
 }
 
-export function statesPanel(changed) {
+function othersSay(channel, name, { virtual, virtual_std: deviations, measured }) {
+  if (!hasVirtual(channel, name) || typeof virtual[name] !== "number") return "–";
+  const said = besideReading(channel, name, virtual[name], measured[name]);
+  return [reading(said), h("span.quiet.margin", ` ± ${number(2 * deviations[name], 2)}`)];
+}
+
+/** The states of a learned model have no physical meaning, and are not shown. */
+export function statesPanel(channel, changed) {
   const table = valueTable("States", ["State", "Estimate#", "± 2σ#"], changed);
 
   function show({ state, state_std: deviations }) {
-    const rows = Object.entries(state).map(([name, value], index) => ({
+    const rows = Object.entries(isLearned(channel) ? {} : state).map(([name, value], index) => ({
       name,
       cells: [reading(value, 4), number(deviations[name] && 2 * deviations[name], 2)],
       suggested: index < 2,

@@ -43,6 +43,23 @@ export function reading(value, digits = 5) {
   return value.toFixed(Math.max(digits - 1 - Math.floor(Math.log10(size)), 0));
 }
 
+export const signed = (value, digits = 3) =>
+  value == null ? "–" : `${value < 0 ? "−" : "+"}${reading(Math.abs(value), digits)}`;
+
+/** A value with two standard deviations. */
+export const within = (value, deviation) => `${reading(value)} ± ${number(2 * deviation, 2)}`;
+
+/** The name and the seconds of the shortest span over which a rate comes to 0.1 or more. */
+export function rateSpan(perSecond) {
+  const spans = [
+    ["second", 1],
+    ["minute", 60],
+    ["hour", 3600],
+    ["day", 86400],
+  ];
+  return spans.find(([, seconds]) => Math.abs(perSecond) * seconds >= 0.1) ?? spans.at(-1);
+}
+
 export const whole = (count) => count.toLocaleString("en");
 
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;

@@ -1,12 +1,13 @@
 // One channel: its alarms, trends, values, and what it can detect.
 
-import { modeLabel } from "../alarms/marks.js";
+import { UNFAMILIAR, modeLabel } from "../alarms/marks.js";
 import { alarmTable } from "../alarms/table.js";
 import { checkPanel } from "../channel/check.js";
 import { countsPanel } from "../channel/counts.js";
 import { maintenance } from "../channel/maintenance.js";
 import { trendsPanel } from "../channel/trends.js";
 import { signalsPanel, statesPanel } from "../channel/values.js";
+import { isLearned } from "../channel/virtual.js";
 import { feed } from "../feed.js";
 import { channelPath, get } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
@@ -44,7 +45,9 @@ function parts(channel, left) {
     [...(feed.alarms?.values() ?? [])].filter((a) => a.channel === channel.id);
   const [alarms, mode, failure] = [alarmTable(), h("span.mode"), h("p.problem")];
   const alarmPanel = h("section.panel.own-alarms", alarms.element);
-  const [signals, states] = [signalsPanel(channel, () => refresh()), statesPanel(() => refresh())];
+  const signals = signalsPanel(channel, () => refresh());
+  const states = statesPanel(channel, () => refresh());
+  const unfamiliar = h("p.panel.padded", { hidden: true }, UNFAMILIAR);
   const [trends, counts] = [trendsPanel(channel, () => refresh(), left), countsPanel(channel)];
   const [tools, check] = [maintenance(channel, () => refresh()), checkPanel(channel)];
 
@@ -56,6 +59,7 @@ function parts(channel, left) {
     const state = await get(`${channelPath(channel.id)}/state`);
     fill(mode, modeLabel(state));
     fill(failure, state.error);
+    unfamiliar.hidden = !state.unfamiliar;
     for (const part of [signals, states, counts, tools]) part.show(state, ownAlarms());
     await trends.show(state, ownAlarms(), signals.plotted(), states.plotted());
   }
@@ -68,7 +72,8 @@ function parts(channel, left) {
   return [
     h("div.bar", title, tools.element),
     failure,
+    unfamiliar,
     alarmPanel,
-    h("div.split", trends.element, side),
+    h(isLearned(channel) ? "div.split.learned" : "div.split", trends.element, side),
   ];
 }

@@ -5,7 +5,8 @@ import { feed } from "../feed.js";
 import { get, request } from "../lib/api.js";
 import { report } from "../lib/dialogs.js";
 import { button, channelLink, fill, h, head, searchBox, select } from "../lib/dom.js";
-import { capitalised, dayAndClock, words } from "../lib/format.js";
+import { dayAndClock } from "../lib/format.js";
+import { eventLabel } from "../lib/labels.js";
 import { paced } from "../lib/timing.js";
 
 const PAGE = 100;
@@ -71,7 +72,7 @@ function entryRow({ at, type, channel, priority, message, by, comment }) {
   return h(
     "tr",
     h("td.tight", dayAndClock(at).join(" ")),
-    h("td.tight", mark, capitalised(words(type))),
+    h("td.tight", mark, eventLabel(type)),
     h("td.name", channelLink(channel)),
     h("td.wide", message),
     h("td.name", by),
