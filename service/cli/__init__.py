@@ -7,6 +7,7 @@ from service.cli.backup import backup, restore
 from service.cli.check import check
 from service.cli.convert import convert
 from service.cli.demo import demo
+from service.cli.example import example
 from service.cli.fit import fit
 from service.cli.replay import replay
 from service.cli.send import send
@@ -23,6 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(demo)
+app.command()(example)
 app.command()(fit)
 app.command()(check)
 app.command()(replay)
