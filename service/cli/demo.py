@@ -20,7 +20,7 @@ def demo(
         typer.Option(help="Keep the data here.", show_default="a temporary folder"),
     ] = None,
 ) -> None:
-    """Run the service with three simulated plants in which faults happen."""
+    """Run the service with four simulated plants in which faults happen."""
     _stop_in_order_on_hang_up()
     with plain_errors(), contextlib.ExitStack() as stack:
         folder = data_dir or stack.enter_context(tempfile.TemporaryDirectory(prefix="faultwatch-"))

@@ -1,1 +1,1 @@
-"""`faultwatch demo`: the papers' plants, simulated live, with faults that come and go."""
+"""`faultwatch demo`: simulated plants with faults that come and go; and the practice exports."""

@@ -25,6 +25,8 @@ FAULTS = (
           "the level transmitter reads 0.06 m too high"),
     Fault("angle-bias", "power", "sensor_bias", "angle 2", -0.8, 50, 13,
           "the angle 2 transducer reads 0.8 deg too low"),
+    Fault("power-drift", "compressor", "sensor_drift", "power", 0.2, 60, 18,
+          "the power meter drifts up by 12 kW a minute"),
     Fault("position-jump", "tracker", "state_jump", "position", 6000, 30, 22,
           "the vehicle's position jumps by 6000 ft"),
     Fault("leak", "tank", "actuator_bias", "inflow", -28, 45, 100,

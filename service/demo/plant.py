@@ -1,6 +1,7 @@
-"""A simulated plant: a channel's own model, driven by noise, with faults laid on top."""
+"""The demo's simulated plants, with faults laid on top."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from detectors.kernel import Array
 from schemas.channel import Channel
 from service.demo.faults import Fault
+from service.demo.station import Compressor, Machine
 from service.files import read_channels
 from service.monitor.plan import Plan
 
@@ -16,21 +18,12 @@ Controller = Callable[[float, Array], Array]
 """The inputs, from the plant's age in seconds and its readings; all about the operating point."""
 
 
-class Plant:
-    def __init__(self, channel: Channel, seed: int, controller: Controller | None = None) -> None:
-        model = Plan(channel).context.model
-        assert model
-        assert channel.model
+class Plant(ABC):
+    def __init__(self, channel: Channel) -> None:
         self.channel = channel
         self.faults: dict[Fault, float] = {}
         """Those that it has now, each with the age at which it began."""
-        self._model, self._controller = model, controller
-        self._operating_point = np.array(
-            (channel.model.y0 or [0] * len(channel.outputs))
-            + (channel.model.u0 or [0] * len(channel.inputs))
-        )
-        self._rng = np.random.default_rng(seed)
-        self._x, self._y = np.zeros(len(model.A)), np.zeros(len(model.C))
+        self._y = np.zeros(len(channel.outputs))
         self._steps = 0
 
     @property
@@ -40,15 +33,12 @@ class Plant:
 
     def step(self) -> Array:
         """The next sample: outputs, then inputs."""
-        model = self._model
-        for fault, began in self.faults.items():
-            if fault.kind == "state_jump" and began == self.age:
-                self._x[model.states.index(fault.target)] += fault.size
-        self._y = self._as_read(model.C @ self._x + self._noise(model.R))
-        u = self._controller(self.age, self._y) if self._controller else np.zeros(0)
-        self._x = model.A @ self._x + model.B @ self._as_delivered(u) + self._noise(model.Q)
+        sample = self._sample()
         self._steps += 1
-        return np.asarray(np.concatenate([self._y, u]) + self._operating_point)
+        return sample
+
+    @abstractmethod
+    def _sample(self) -> Array: ...
 
     def _as_read(self, y: Array) -> Array:
         for fault, began in self.faults.items():
@@ -57,7 +47,46 @@ class Plant:
                 growth = self.age - began if fault.kind == "sensor_drift" else 1
                 wrong = y[sensor] + fault.size * growth
                 y[sensor] = self._y[sensor] if fault.kind == "stuck" else wrong
+        self._y = y
         return y
+
+
+class LearnedPlant(Plant):
+    """A machine whose channel has no model of it."""
+
+    def __init__(self, channel: Channel, machine: Machine) -> None:
+        super().__init__(channel)
+        self._machine = machine
+
+    def _sample(self) -> Array:
+        return self._as_read(self._machine.read())
+
+
+class StatedPlant(Plant):
+    """A channel's own model, driven by noise."""
+
+    def __init__(self, channel: Channel, seed: int, controller: Controller | None = None) -> None:
+        super().__init__(channel)
+        model = Plan(channel).context.model
+        assert model
+        assert channel.model
+        self._model, self._controller = model, controller
+        self._operating_point = np.array(
+            (channel.model.y0 or [0] * len(channel.outputs))
+            + (channel.model.u0 or [0] * len(channel.inputs))
+        )
+        self._rng = np.random.default_rng(seed)
+        self._x = np.zeros(len(model.A))
+
+    def _sample(self) -> Array:
+        model = self._model
+        for fault, began in self.faults.items():
+            if fault.kind == "state_jump" and began == self.age:
+                self._x[model.states.index(fault.target)] += fault.size
+        y = self._as_read(model.C @ self._x + self._noise(model.R))
+        u = self._controller(self.age, y) if self._controller else np.zeros(0)
+        self._x = model.A @ self._x + model.B @ self._as_delivered(u) + self._noise(model.Q)
+        return np.asarray(np.concatenate([y, u]) + self._operating_point)
 
     def _as_delivered(self, u: Array) -> Array:
         delivered = u.copy()
@@ -77,8 +106,10 @@ def _hold_level(age: float, y: Array) -> Array:
 
 
 def demo_plants(seed: int = 0) -> list[Plant]:
-    channels = read_channels(Path(__file__).with_name("channels"))
+    channels = {each.id: each for each in read_channels(Path(__file__).with_name("channels"))}
     return [
-        Plant(channel, 3 * seed + number, _hold_level if channel.id == "tank" else None)
-        for number, channel in enumerate(channels)
+        LearnedPlant(channels["compressor"], Compressor(seed)),
+        StatedPlant(channels["power"], 3 * seed),
+        StatedPlant(channels["tank"], 3 * seed + 1, _hold_level),
+        StatedPlant(channels["tracker"], 3 * seed + 2),
     ]

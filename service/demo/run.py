@@ -24,7 +24,8 @@ from service.store.intake import BacklogFull, StaleCatalog
 
 _TICK_SECONDS = 0.25
 _WELCOME = """
-Three simulated plants are running. Within half a minute each has a fault; repairs follow.
+Four simulated plants are running. The compressor has no model, and is learned from its history.
+Within half a minute each has a fault; repairs follow.
 Lines that say "demo" are the truth, which Faultwatch is not told. Times are UTC.
 Watch, acknowledge, and inject faults yourself at {url}/   Ctrl-C ends the demo.
 """
