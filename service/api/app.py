@@ -23,6 +23,7 @@ from service.api.routes import (
     channels,
     design,
     events,
+    exports,
     health,
     ingest,
     instruments,
@@ -47,6 +48,7 @@ _SUBJECTS = (
     values,
     alarms,
     events,
+    exports,
     journal,
     health,
 )

@@ -85,3 +85,13 @@ def confirm(page, comment=None):
         dialog.get_by_label("Comment").fill(comment)
     dialog.locator("button.primary").click()
     dialog.wait_for(state="detached")
+
+
+def drag_across(page, chart, start, end):
+    """From one share of a chart's width to another."""
+    chart.scroll_into_view_if_needed()
+    box = chart.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + 20, steps=3)
+    page.mouse.up()

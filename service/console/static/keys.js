@@ -5,6 +5,7 @@ import { button, facts, h } from "./lib/dom.js";
 
 const HELP = [
   ["1 2 3 4", "Alarms, channels, journal, service"],
+  ["i", "Instruments"],
   ["/", "Search"],
   ["j k", "Next and previous row; from a row, also ↓ ↑"],
   ["Enter", "Open the row"],
@@ -47,8 +48,8 @@ function act({ key, target, repeat }) {
   else if (key === "?") showKeys();
   else {
     const own = [...(row?.querySelectorAll("[data-key]:not([hidden])") ?? [])];
-    const page = /^\d$/.test(key) && document.querySelectorAll("nav a")[key - 1];
-    const control = page || own.find((element) => element.dataset.key === key);
+    const pages = document.querySelectorAll("nav a");
+    const control = [...pages, ...own].find((element) => element.dataset.key === key);
     control?.click();
     return Boolean(control);
   }

@@ -13,6 +13,7 @@ import { sleep } from "./lib/timing.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { channelPage } from "./pages/channel.js";
 import { createPage } from "./pages/create.js";
+import { instrumentsPage } from "./pages/instruments.js";
 import { journalPage } from "./pages/journal.js";
 import { overviewPage } from "./pages/overview.js";
 import { servicePage } from "./pages/service.js";
@@ -23,6 +24,7 @@ const PAGES = new Map([
   ["alarms", alarmsPage],
   ["channels", (left, id) => (id ? channelPage(left, id) : overviewPage(left))],
   ["new", createPage],
+  ["instruments", instrumentsPage],
   ["journal", journalPage],
   ["service", servicePage],
 ]);

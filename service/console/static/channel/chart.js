@@ -3,7 +3,7 @@
 import { fill, h } from "../lib/dom.js";
 import { moment } from "../lib/format.js";
 import { rangeOf, timeTicks, valueTicks } from "./axes.js";
-import { colour, paintAlarms, paintOnsets, paintThreshold } from "./paint.js";
+import { colour, paintAlarms, paintOnsets, paintOutside, paintThreshold } from "./paint.js";
 
 const FONT = "11px system-ui, sans-serif";
 const LOOKS = {
@@ -38,7 +38,7 @@ export function chart(kind, zoom) {
     const row = Math.min(pointed ?? Infinity, view.trace.t.length - 1);
     fill(
       readout,
-      pointed !== null && h("span.quiet", `${moment(view.trace.t[row])}  `),
+      pointed !== null && !view.rowNumbers && h("span.quiet", `${moment(view.trace.t[row])}  `),
       kind.readout(view.trace, row),
     );
   }
@@ -49,6 +49,7 @@ export function chart(kind, zoom) {
       .filter(concerns)
       .map(({ t }) => ({ t, label: kind.signal && `onset ${moment(t)}` }));
     paintOnsets(drawn, own);
+    if (view.marked) paintOutside(drawn, view.marked);
     for (const limit of kind.limits ?? []) paintThreshold(drawn, limit);
   }
 
@@ -59,7 +60,7 @@ export function chart(kind, zoom) {
   }
 
   function times() {
-    const ticks = timeTicks(...view.span, size().width / 110);
+    const ticks = (view.rowNumbers ? valueTicks : timeTicks)(...view.span, size().width / 110);
     return view.labelled ? ticks : new Map([...ticks.keys()].map((t) => [t, ""]));
   }
 

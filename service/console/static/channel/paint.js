@@ -53,6 +53,17 @@ export function paintOnsets(plot, onsets) {
   });
 }
 
+/** Veil all but a stretch of time. */
+export function paintOutside(plot, [from, to]) {
+  within(plot, (ctx, box, x) => {
+    [ctx.fillStyle, ctx.globalAlpha] = [colour("ground"), 0.8];
+    ctx.fillRect(box.left, box.top, Math.max(x(from) - box.left, 0), box.height);
+    ctx.fillRect(x(to), box.top, Math.max(box.left + box.width - x(to), 0), box.height);
+    ctx.globalAlpha = 1;
+    for (const t of [from, to]) dashed(ctx, [x(t), box.top], [x(t), box.top + box.height]);
+  });
+}
+
 export function paintThreshold(plot, level) {
   const y = Math.round(plot.valToPos(level, "y", true));
   within(plot, (ctx, box) => dashed(ctx, [box.left, y], [box.left + box.width, y]));

@@ -5,6 +5,7 @@ import { field, h } from "./dom.js";
 const FLAGS = [
   ["timezone", "Europe/Berlin; else UTC"],
   ["date_order", "dmy, mdy or ymd"],
+  ["year", "for dates that have none"],
   ["time_column", "a name, or none"],
   ["time_unit", "s, ms, min, h, excel"],
   ["tag_column", "a name, or none"],

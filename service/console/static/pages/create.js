@@ -1,83 +1,97 @@
-// Making a channel from a file of healthy data.
+// From an export to live channels: read it, mark its healthy stretch, learn, make live.
 
-import { address, channelPath, request } from "../lib/api.js";
-import { channelAddress, field, fill, h, panel } from "../lib/dom.js";
-import { capitalised } from "../lib/format.js";
-import { fileField, readingFields } from "../lib/reading.js";
+import { dropZone } from "../export/drop.js";
+import { foundPanels } from "../export/found.js";
+import { stretchPanel } from "../export/stretch.js";
+import { request } from "../lib/api.js";
+import { field, fill, h, panel } from "../lib/dom.js";
+import { capitalised, counted } from "../lib/format.js";
+import { readingFields } from "../lib/reading.js";
 import { may } from "../lib/session.js";
 
-export function createPage() {
-  if (!may("admin")) return h("p.empty", "Creating a channel needs the role admin.");
-  const text = (name, placeholder) => h("input", { name, placeholder, autocomplete: "off" });
-  const id = h("input", {
-    name: "id",
-    required: true,
-    maxlength: 200,
-    pattern: "(?!\\.\\.?$)[^\\/]+",
-  });
-  const suggestId = ({ target }) =>
-    (id.value ||= target.files[0]?.name.replace(/\.\w+$/, "") ?? "");
-  const [problem, outcome] = [h("p.problem", { role: "alert" }), h("div", { role: "status" })];
-  const controls = h(
-    "fieldset",
-    h("p", "Faultwatch learns what is normal from a record of the plant running well."),
-    fileField("Healthy data", { onchange: suggestId }),
-    h(
-      "div.fields",
-      field("Channel id", id, "Any text without a slash."),
-      field("Inputs", text("inputs"), "Set points and the like, with commas between."),
-      field("Columns to ignore", text("ignore"), "Such as labels, with commas between."),
-      field("Time between false alarms", text("false_alarm_interval", "30d"), "On average."),
-      field("Period", text("period", "from the file"), "Seconds, or with a unit."),
-    ),
-    readingFields(),
-    h("label", h("input", { type: "checkbox", name: "replace" }), " Replace a channel of this id"),
-    problem,
-    h("div.buttons", h("button.primary", "Create"), h("button", { value: "preview" }, "Preview")),
-  );
+const post = async (route, file, query) =>
+  (await request("POST", `v1/exports/${route}`, { query, body: file, slow: true })).json();
 
-  async function onsubmit(event) {
-    event.preventDefault();
-    const { file, id, ...query } = Object.fromEntries(new FormData(event.target));
-    query.dry_run = event.submitter?.value === "preview";
-    controls.disabled = true;
-    fill(problem);
-    fill(outcome, h("p.panel.padded", h("progress"), ` Learning from ${file.name}…`));
-    try {
-      const answer = await request("POST", `${channelPath(id)}/fit`, {
-        query,
-        body: file,
-        slow: true,
-      });
-      fill(outcome, fitted(await answer.json(), query.dry_run));
-      outcome.querySelector("a")?.focus();
-    } catch (error) {
-      fill(outcome);
-      fill(problem, capitalised(error.message));
-    }
-    controls.disabled = false;
+export function createPage(left) {
+  if (!may("admin")) return h("p.empty", "Creating channels needs the role admin.");
+  let [file, replaced] = [null, new AbortController()];
+  const [previewed, reading] = [outcome(), h("form", { onchange: read }, readingFields())];
+  reading.addEventListener("submit", (event) => event.preventDefault());
+
+  function read() {
+    if (!file) return;
+    replaced.abort();
+    replaced = new AbortController();
+    const source = { file, reading: Object.fromEntries(new FormData(reading)) };
+    const gone = AbortSignal.any([left, replaced.signal]);
+    previewed.show(`Reading ${file.name}…`, post("preview", file, source.reading), (preview) =>
+      laterSteps(source, preview, gone),
+    );
   }
 
-  const form = h("form.panel.padded", { onsubmit }, controls);
-  return h("div.page", h("div.bar", h("h1", "New channel")), h("div.halves", form, outcome));
+  const drop = dropZone((dropped) => {
+    file = dropped;
+    read();
+  }, left);
+  return h(
+    "div.page",
+    h("div.bar", h("h1", "New channels from an export")),
+    panel("1. Choose the export", null, h("div.padded", drop, reading)),
+    previewed.element,
+  );
 }
 
-function fitted({ channel, summary, warnings, notes }, preview) {
-  const list = (lines) =>
+/** `source` is the file, and how to read it. */
+function laterSteps(source, preview, left) {
+  const found = outcome();
+  const stretch = stretchPanel(preview, found.clear, left);
+  const text = (name, placeholder) => h("input", { name, placeholder, autocomplete: "off" });
+  const split = h("input", { type: "checkbox", checked: true });
+
+  function onsubmit(event) {
+    event.preventDefault();
+    const { file, reading } = source;
+    const id = split.checked ? null : file.name.replace(/\.\w+$/, "").slice(0, 200);
+    const options = Object.fromEntries(new FormData(event.target));
+    const query = { ...reading, ...stretch.query(), ...options, split: split.checked, id };
+    const doing = `Learning ${counted(preview.signals.length, "signal")}. Hundreds take minutes…`;
+    found.show(doing, post("fit", file, query), (plant) => foundPanels(plant, source));
+  }
+
+  const form = h(
+    "form.padded",
+    { onsubmit, onchange: found.clear },
+    h("label", split, " Split the signals into units, with a channel for each"),
     h(
-      "ul",
-      lines.map((line) => h("li", line)),
-    );
-  const samples = address(`${channelPath(channel.id)}/samples`).href;
-  return panel(
-    preview ? `Preview of ${channel.id}; nothing was created` : `Created ${channel.id}`,
-    !preview && h("a.button.primary", { href: channelAddress(channel.id) }, "Open the channel"),
-    h(
-      "div.padded",
-      warnings.map((warning) => h("p", h("span.tag.odd", "Warning"), " ", warning)),
-      list(summary),
-      !preview && h("p", "Send live samples to ", h("code", samples), ", or a file from its page."),
-      notes.length > 0 && [h("h3", "What was done with the data"), list(notes)],
+      "div.fields",
+      field("Time between false alarms", text("false_alarm_interval", "30d"), "For each channel."),
+      field("Period", text("period", "from the file"), "Seconds, or with a unit."),
     ),
+    h("div.buttons", h("button.primary", "Learn")),
   );
+  return [stretch.element, panel("3. Learn what is normal", null, form), found.element];
+}
+
+/** A place for the answer to a slow request. Only the answer to the latest one is shown. */
+function outcome() {
+  let awaited = null;
+  const element = h("div.stack");
+
+  function clear() {
+    awaited = null;
+    element.replaceChildren();
+  }
+
+  async function show(doing, answer, render) {
+    awaited = answer;
+    fill(element, h("p.panel.padded.busy", { role: "status" }, doing, h("progress")));
+    element.scrollIntoView({ block: "nearest" });
+    const refusal = (error) => h("p.problem", { role: "alert" }, capitalised(error.message));
+    const content = await answer.then((value) => awaited === answer && render(value), refusal);
+    if (awaited !== answer) return;
+    fill(element, content);
+    element.firstChild.scrollIntoView({ block: "nearest" });
+  }
+
+  return { element, show, clear };
 }

@@ -2,9 +2,10 @@
 
 import { priorityMark } from "../alarms/marks.js";
 import { feed } from "../feed.js";
-import { get, request } from "../lib/api.js";
+import { get } from "../lib/api.js";
 import { report } from "../lib/dialogs.js";
 import { button, channelLink, fill, h, head, searchBox, select } from "../lib/dom.js";
+import { download } from "../lib/download.js";
 import { dayAndClock } from "../lib/format.js";
 import { eventLabel } from "../lib/labels.js";
 import { paced } from "../lib/timing.js";
@@ -61,7 +62,9 @@ export function journalPage(left, channel) {
       "div.bar",
       h("h1", channel ? ["Journal of ", channelLink(channel)] : "Journal"),
       [search, kind, h("label", "From ", since), h("label", "to ", until)],
-      button("Export CSV", () => download(query()).catch(report)),
+      button("Export CSV", () =>
+        download("v1/journal", { ...query(), format: "csv" }, "journal.csv").catch(report),
+      ),
     ),
     h("section.panel.scrolls", h("table", titles, rows), empty, h("div.foot", toNewer, toOlder)),
   );
@@ -78,12 +81,4 @@ function entryRow({ at, type, channel, priority, message, by, comment }) {
     h("td.name", by),
     h("td.comment", comment),
   );
-}
-
-/** A plain link could not carry the token. */
-async function download(query) {
-  const options = { query: { ...query, format: "csv" }, slow: true };
-  const href = URL.createObjectURL(await (await request("GET", "v1/journal", options)).blob());
-  h("a", { href, download: "journal.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

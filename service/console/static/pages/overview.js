@@ -56,7 +56,7 @@ export function overviewPage(left) {
   }
 
   const refresh = poll(load, 2000, left);
-  const create = may("admin") && h("a.button", { href: "#/new" }, "New channel");
+  const create = may("admin") && h("a.button", { href: "#/new" }, "New from an export");
   return h(
     "div.page",
     h("div.bar", h("h1", "Channels"), search, filter, create),
