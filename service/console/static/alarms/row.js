@@ -24,6 +24,7 @@ const unseen = (alarm) => !alarm.acknowledged && !isAside(alarm);
 
 const subjectOf = ({ target, signals, onset, raised_at: raised, cleared_at: cleared }) => ({
   signals: target ? [target] : signals,
+  onset,
   from: onset ?? raised,
   to: cleared,
 });

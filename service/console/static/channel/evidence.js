@@ -15,7 +15,7 @@ const MOST_SIGNALS = 2;
 const LEAST_CONTEXT = 100; // periods before and after the trouble
 const PARTS = ["measured", "value", "quality", "virtual", "virtual_std"];
 
-/** `subject()` gives {signals, from, to}; `from` and `to` may be null. Lives while on the page. */
+/** `subject()` gives {signals, onset, from, to}; each time may be null. Lives while on the page. */
 export function evidenceCharts(id, subject) {
   let [channel, columns, zoomed] = [null, null, null];
   const closed = new AbortController();
@@ -47,8 +47,8 @@ export function evidenceCharts(id, subject) {
     const kinds = (span ? signals() : [])
       .flatMap((name) => signalCharts(channel, name, names, true))
       .filter((kind) => kind.columns.every((name) => name in columns));
-    const [trace, { from }] = [shown(columns, span, channel.period), subject()];
-    const onsets = from == null ? [] : signals().map((signal) => ({ t: from, signal }));
+    const [trace, { onset }] = [shown(columns, span, channel.period), subject()];
+    const onsets = onset == null ? [] : signals().map((signal) => ({ t: onset, signal }));
     const view = { trace, span, onsets, alarms: alarmSpans(trace) };
     showCharts(kinds.map((kind) => ({ kind, view: { ...view, labelled: kind === kinds.at(-1) } })));
     fill(key, kinds.length > 0 && legend(channel));

@@ -4,7 +4,10 @@ export const isLearned = (channel) => Boolean(channel.detectors?.residual);
 
 /** A total is judged by its increments, so its virtual sensor cannot be held against it. */
 export const hasVirtual = (channel, name) =>
-  isLearned(channel) && channel.outputs.includes(name) && !channel.signals?.[name]?.counter;
+  isLearned(channel) &&
+  channel.outputs.length + channel.inputs.length > 1 &&
+  channel.outputs.includes(name) &&
+  !channel.signals?.[name]?.counter;
 
 export function toleranceOf(channel, name) {
   const learned = (channel.detectors?.residual?.virtual ?? []).flatMap(({ signals }) => signals);

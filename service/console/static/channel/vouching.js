@@ -17,7 +17,7 @@ export function vouchingTable(channel, sensors) {
   const row = ({ signal, vouched, vouched_by: by, ...sizes }) =>
     h(
       "tr",
-      h("td.name", signal, h("span.quiet", ` ${unitOf(channel, signal) ?? ""}`)),
+      h("td.name", h("span", signal, h("span.quiet", ` ${unitOf(channel, signal) ?? ""}`))),
       h(
         "td",
         h(...VOUCHED[vouched]),
@@ -32,4 +32,4 @@ export function vouchingTable(channel, sensors) {
 }
 
 export const VOUCHING_KEY =
-  "Step and drift: the error at which each is found nine times in ten, in the sensor's unit.";
+  "Step, drift: how large the error must be, in the sensor's unit, to be found nine times in ten.";

@@ -130,7 +130,10 @@ function timeInput({ end }, onchange) {
 
 /** A line that runs through the least and the greatest value of each span. */
 function envelopeOf({ minimum, maximum }, [start, end]) {
-  const y = minimum.flatMap((least, index) => [least, maximum[index]]);
+  const isFalling = (index) => maximum[index + 1] < maximum[index - 1];
+  const y = minimum.flatMap((least, index) =>
+    isFalling(index) ? [maximum[index], least] : [least, maximum[index]],
+  );
   const t = y.map((_, index) => start + ((end - start) * index) / (y.length - 1));
   return { t, y, gap: [] };
 }

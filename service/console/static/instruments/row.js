@@ -57,11 +57,10 @@ export function instrumentRow(first) {
 }
 
 /** For a sensor that has recovered, `since` is the end of its fault. */
-const subjectOf = ({ signal, since, verdict }) => ({
-  signals: [signal],
-  from: verdict === "recovered" ? null : since,
-  to: null,
-});
+function subjectOf({ signal, since, verdict }) {
+  const onset = verdict === "recovered" ? null : since;
+  return { signals: [signal], onset, from: onset, to: null };
+}
 
 function figuresOf({ error, error_std: deviation, tolerance, since, trend, unit, ...row }) {
   const inUnit = (text) => [text, unit && h("span.quiet", ` ${unit}`)];
