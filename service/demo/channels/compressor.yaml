@@ -12,5 +12,4 @@ learn: {samples: 1200}
 false_alarm_interval: 1y
 alarms:
   guidance: >-
-    Open the evidence to see what the other signals say. If one instrument disagrees with them, run
-    on the published value and order a calibration.
+    If one instrument disagrees with the others, run on the published value and order a calibration.

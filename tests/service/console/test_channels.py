@@ -1,22 +1,9 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from tests.support.browser import confirm, press
+from tests.support.browser import confirm, drag_across, press
+from tests.support.charts import BLUE_FROM, figure
 from tests.support.plants import PUMP, SIGNALS, part, pump_data
-
-# The share of a chart's width at which the blue of a corrected value starts, or -1.
-BLUE_FROM = """canvas => {
-    const { width, height } = canvas;
-    const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
-    for (let x = 0; x < width; x++)
-        for (let i = 4 * x; i < data.length; i += 4 * width)
-            if (data[i + 2] - data[i] > 100 && data[i + 3] > 200) return x / width;
-    return -1;
-}"""
-
-
-def figure(page, title):
-    return page.locator("figure", has=page.get_by_role("img", name=f"Trend of {title}", exact=True))
 
 
 def csv_file(t, columns):
@@ -65,11 +52,7 @@ def test_the_trends_follow_a_fault_and_its_correction(visit, api):
     said = api.read(f"/v1/channels/{id}/check")["summary"][0]
     expect(page.locator(".check")).to_contain_text(said)
 
-    box = a.locator(".u-over").bounding_box()
-    page.mouse.move(box["x"] + 20, box["y"] + 20)
-    page.mouse.down()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 20, steps=3)
-    page.mouse.up()
+    drag_across(page, a.locator(".u-over"), 0.03, 0.5)
     expect(page.get_by_role("button", name="Back to live")).to_be_visible()
     assert a.locator("canvas").evaluate(BLUE_FROM) == -1
 
@@ -102,17 +85,18 @@ def test_maintenance(visit, api, faulty):
     expect(page.get_by_text("There are no channels yet.")).to_be_visible()
 
 
-def test_from_a_csv_to_an_alarm(visit):
+def test_from_a_csv_to_one_channel_and_an_alarm(visit):
     t, columns = pump_data(1300, [(1200, 1300)])
     page = visit("new", "admin")
-    page.get_by_label("Healthy data").set_input_files(csv_file(t[:1000], part(columns, 0, 1000)))
-    expect(page.get_by_label("Channel id")).to_have_value("boiler")
-    page.get_by_label("Inputs").fill("valve")
-    press(page, "Create")
-    expect(page.locator(".problem")).to_contain_text("valve")
-    page.get_by_label("Inputs").clear()
-    press(page, "Create")
-    page.get_by_role("link", name="Open the channel").click(timeout=120_000)
+    page.get_by_label("Export").set_input_files(csv_file(t[:1000], part(columns, 0, 1000)))
+    page.get_by_label("Split the signals").uncheck()
+    page.get_by_label("Period").fill("soon")
+    press(page, "Learn")
+    expect(page.get_by_role("alert").last).to_contain_text("soon")
+    page.get_by_label("Period").clear()
+    press(page, "Learn")
+    page.get_by_role("button", name="Make live").click(timeout=120_000)
+    page.get_by_role("link", name="boiler").click()
 
     press(page, "Send a file…")
     later = csv_file(t[1000:], part(columns, 1000, 1300))

@@ -46,6 +46,7 @@ def test_it_starts_with_history_and_never_replaces_a_users_channel(tmp_path):
         process.wait_for("Ctrl-C ends the demo")
         with Api(url_of(process)) as api:
             eventually(lambda: api.read("/v1/channels/power/state")["processed"] > 1000)
+            eventually(lambda: api.read("/v1/channels/compressor/state")["virtual"].get("power"))
             api.create(PUMP | {"id": "tracker"})
         assert process.stop(signal.SIGHUP) == 0
         process.start()

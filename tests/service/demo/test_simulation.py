@@ -26,7 +26,9 @@ def test_there_are_as_many_alarms_as_faults(first_round):
     assert types.count("alarm.raised") == types.count("alarm.cleared") == len(FAULTS)
 
 
-@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.id)
+@pytest.mark.parametrize(
+    "fault", [f for f in FAULTS if f.channel != "compressor"], ids=lambda fault: fault.id
+)
 def test_each_fault_is_named_dated_sized_and_cleared(first_round, fault):
     onset = HISTORY_SECONDS + fault.due
     events = [e for e in first_round[fault.channel][1].events if e.alarm and e.t >= onset]
@@ -38,6 +40,20 @@ def test_each_fault_is_named_dated_sized_and_cleared(first_round, fault):
     assert alarm.cleared_at < onset + fault.lasts + 15
     if fault.size:
         assert alarm.size[fault.target] == pytest.approx(fault.size, rel=0.2)
+
+
+def test_the_learned_plants_drift_is_named_and_corrected(first_round):
+    [fault] = (fault for fault in FAULTS if fault.channel == "compressor")
+    rows, result = first_round["compressor"]
+    alarm = next(event.alarm for event in result.events if event.type == "alarm.cleared")
+    assert (alarm.kind, alarm.target) == ("sensor_drift", "power")
+    assert alarm.size["power"] == pytest.approx(fault.size, rel=0.3)
+    age = rows[:, 0] - HISTORY_SECONDS - fault.due
+    late = (age > fault.lasts - 15) & (age < fault.lasts)
+    reading, value = (
+        result.trace[late, result.columns.index(f"{part}.power")] for part in ("measured", "value")
+    )
+    assert np.mean(reading - value) == pytest.approx(np.mean(fault.size * age[late]), rel=0.2)
 
 
 def test_the_corrected_level_is_the_one_that_the_pressure_shows(first_round):

@@ -32,7 +32,7 @@ export function alarmFacts(alarm) {
     ["Could also be", lines(alarm.alternatives.map(faultLabel))],
     ["Onset", alarm.onset != null && moment(alarm.onset)],
     ["Returned", alarm.cleared_at != null && moment(alarm.cleared_at)],
-    ["Estimate", lines(sizes)],
+    ["Estimate ± σ", lines(sizes)],
     ["Span", alarm.gain != null && `${number(100 * alarm.gain, 3)} % of what it should be`],
     ["Signals", alarm.signals.join(", ")],
     ["Evidence", lines(evidence)],

@@ -90,10 +90,7 @@ function errorChart(channel, name) {
     key: `error.${name}`,
     sort: "signal",
     title: `Error of ${name}`,
-    note: [
-      "the reading less what the others say",
-      tolerance && `; dashed: the tolerance, ± ${number(tolerance, 2)} ${unit ?? ""}`,
-    ],
+    note: ["reading − others", tolerance && `; tolerance ± ${number(tolerance, 2)} ${unit ?? ""}`],
     signal: name,
     height: 96,
     limits,

@@ -102,11 +102,19 @@ function summary({ rows, units, unused, skipped, warnings }) {
     facts([
       ["Nothing vouches for", named("no").join(", ")],
       ["Set points and commands", commands.join(", ")],
-      ["In no channel", lines(Object.entries(unused).map((entry) => entry.join(": ")))],
+      ["In no channel", lines(byReason(unused))],
       ["Looks faulty, not learned", lines(skipped.map(stretch))],
     ]),
     warnings.map((warning) => h("p", h("span.tag.odd", "Warning"), ` ${capitalised(warning)}.`)),
   ];
+}
+
+function byReason(unused) {
+  const entries = Object.entries(unused);
+  const having = (reason) => entries.filter(([, own]) => own === reason).map(([name]) => name);
+  return [...new Set(Object.values(unused))].map(
+    (reason) => `${having(reason).join(", ")}: ${reason}`,
+  );
 }
 
 function unitPanel({ channel, sensors, notes }) {

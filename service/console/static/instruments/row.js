@@ -44,6 +44,7 @@ export function instrumentRow(first) {
     figuresOf(row).forEach((content, index) => fill(cells[index], content));
     fill(
       known,
+      h("p.finding", row.message),
       facts([
         ["What to do", adviceOn(row.verdict)],
         ["Fault", row.kind && faultLabel({ kind: row.kind, target: row.signal })],

@@ -72,6 +72,11 @@ function laterSteps(source, preview, left) {
   return [stretch.element, panel("3. Learn what is normal", null, form), found.element];
 }
 
+function refusal({ message, status }) {
+  const remedy = status === 413 && ". The command faultwatch fit takes a file of any size.";
+  return h("p.problem", { role: "alert" }, capitalised(message), remedy);
+}
+
 /** A place for the answer to a slow request. Only the answer to the latest one is shown. */
 function outcome() {
   let awaited = null;
@@ -86,7 +91,6 @@ function outcome() {
     awaited = answer;
     fill(element, h("p.panel.padded.busy", { role: "status" }, doing, h("progress")));
     element.scrollIntoView({ block: "nearest" });
-    const refusal = (error) => h("p.problem", { role: "alert" }, capitalised(error.message));
     const content = await answer.then((value) => awaited === answer && render(value), refusal);
     if (awaited !== answer) return;
     fill(element, content);
