@@ -51,6 +51,33 @@ def test_from_a_csv_to_an_acknowledged_alarm_and_a_corrected_value(tmp_path, mon
     assert float(flow["value"]) - float(flow["compensated"]) == pytest.approx(2.3, abs=0.2)
 
 
+def test_the_tutorial_prints_what_it_says(tmp_path, monkeypatch):
+    page, port = ROOT / "docs" / "tutorial.md", free_port()
+    script = "".join(blocks(page, "sh")).replace(":8000", f":{port}")
+    *offline, serve, send, poll = (shlex.split(line)[1:] for line in script.splitlines())
+    monkeypatch.chdir(tmp_path)
+
+    results = [run(*command) for command in offline]
+    with faultwatch(tmp_path, *serve, port=port) as service:
+        service.wait_for("Ready")
+        results.append(run(*send))
+        values = curl(poll)
+
+    assert [result.stderr for result in results if result.returncode] == []
+    printed = [*(result.stdout for result in results[:-1]), values]
+    for shown, output in zip(blocks(page, "text"), printed, strict=True):
+        pattern = ".*".join(map(re.escape, shown.strip().split("…")))
+        assert re.search(pattern, output.replace("\r", ""), re.DOTALL), output
+    assert "E201.oil_out" in (tmp_path / "week.html").read_text("utf-8")
+    assert "E201.oil_out,faulty" in (tmp_path / "instruments.csv").read_text("utf-8")
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    unlisted = [page.name for page in PAGES[1:] if f"]({page.name})" not in index.read_text()]
+    assert unlisted == [index.name]
+
+
 @pytest.mark.parametrize("page", ["architecture.md", "diagnosis.md"])
 def test_a_program_in_the_manual_finds_its_fault(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
