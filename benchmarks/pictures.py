@@ -1,4 +1,4 @@
-"""Takes the tutorial's pictures by going through it in Chromium: `python -m benchmarks.pictures`."""
+"""Takes the pictures of the tutorial, by going through it in Chromium."""
 
 import sys
 import tempfile
