@@ -1,5 +1,7 @@
 """How well `fit -o FOLDER/` finds a plant's units, whether a drift heads the instrument list, and
-what a large export costs: python -m benchmarks.whole_plant [grouping] [drift] [large]"""
+what a large export costs: python -m benchmarks.whole_plant [grouping] [drift] [large]
+
+`record FILE` compares one channel with a channel for each unit, on a real export."""
 
 import resource
 import subprocess
@@ -12,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+import faultwatch
 from benchmarks.units import pair_f1, simulate
 from schemas.fit import FitOptions
 from service.files import read_channels
@@ -64,13 +67,13 @@ def drift(history=5000):
     """One sensor drifts through the last three quarters, to a share of its tolerance."""
     results = {(rows, share): [] for rows in (3000, 12_000) for share in (0.6, 3.0)}
     false = []
-    for seed in SEEDS:
+    for seed in SEEDS[-2:]:
         export = simulate(rows=history + 12_000, seed=seed)
         channels = fit_plant(table_of(export, export.values, slice(history)), FitOptions()).channels
         for rows in (3000, 12_000):
             later = slice(history, history + rows)
             healthy = instruments(channels, table_of(export, export.values, later))
-            false.append(sum(row.verdict not in ("sound", "unvouched") for row in healthy))
+            false.append(sum(row.verdict in NEED_A_VISIT for row in healthy))
             sound = [row for row in healthy if row.verdict == "sound"]
             for pick in np.random.default_rng(seed).choice(len(sound), 4, replace=False):
                 sensor = sound[pick]
@@ -87,7 +90,7 @@ def drift(history=5000):
                     results[rows, share].append(
                         (shown, row is listed[0], row.error / error, trend / error)
                     )
-    print(f"healthy sensors that are not sound or unvouched: {false} of {len(healthy)}")
+    print(f"healthy sensors listed for a visit: {false} of {len(healthy)}")
     for (rows, share), cases in results.items():
         shown, first, error, trend = np.transpose(cases)
         print(
@@ -109,7 +112,20 @@ def large():
         measure("fit", data, "-o", f"{plant}/")
         found = [channel.columns for channel in read_channels(plant)]
         print(f"pair F1 {pair_f1(found, export.units):.3f}")
-        measure("replay", plant, data, "--instruments", Path(folder, "instruments.csv"))
+
+
+def record(path):
+    """Learned from the first third, and replayed on the rest."""
+    data = faultwatch.read(path)
+    history, later = data[: len(data) // 3], data[len(data) // 3 :]
+    whole = faultwatch.replay(faultwatch.fit(history), later)
+    print(f"as one channel: {whole.trace['alarm'].mean():.0%} of the time in alarm")
+    plant = faultwatch.fit_plant(history)
+    result = faultwatch.replay(plant, later)
+    for id_, channel in plant.items():
+        share = result.trace_of(id_)["alarm"].mean()
+        print(f"{id_}, {len(channel.columns)} signals: {share:.0%} of the time in alarm")
+    print(result)
 
 
 def measure(*arguments):
@@ -129,6 +145,8 @@ def measure(*arguments):
 
 
 if __name__ == "__main__":
+    if sys.argv[1:2] == ["record"]:
+        record(sys.argv[2])
     for part in (grouping, drift, large):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -39,6 +39,7 @@ _NEW_SENSOR = record(
     acted_on=False,  # which has been corrected or failed
     suspected_error=0.0,  # of a fault that is not corrected
     stuck=False,
+    upset_at=-NEVER,  # when other signals were found off, in a way that its fault would not explain
     withdrawn_at=-NEVER,  # when a correction last failed its probation
     inspected=False,  # its jump in the present row has been dealt with
     review_at=NEVER,
@@ -117,6 +118,9 @@ def new_state(baseline: Baseline) -> State:
     m = len(baseline.names)
     sensors, limits = np.repeat(_NEW_SENSOR, m), np.repeat(_NEW_LIMITS, m)
     sensors["lowest"], sensors["highest"] = baseline.lowest, baseline.highest
+    # A command in per cent may open fully, however little it did in the record.
+    fully_open = np.maximum(baseline.highest, baseline.zero + 100 / baseline.scale)
+    np.copyto(sensors["highest"], fully_open, where=~baseline.sensor)
     limits["zero"], limits["resolution"] = baseline.zero, baseline.resolution
     limits["restless"] = baseline.predictable < 0.5
     limits["floor"], limits["ceiling"] = baseline.floor, baseline.ceiling
@@ -130,7 +134,6 @@ def new_state(baseline: Baseline) -> State:
     )
     status = record(
         upset=False,
-        upset_at=-NEVER,  # when the levels of several signals were first off together
         now=0,
         skipped=0,
         block_rows=0,
@@ -165,7 +168,7 @@ STORED: Fields = {
     "rows_skipped": "status.skipped",
     "block_rows": "status.block_rows",
     "upset": "status.upset",
-    "upset_row": "status.upset_at",
+    "upset_row": "sensors.upset_at",
     "inspect_next_row": "status.inspect",
     "withholding": "status.withholding",
     "novelty": "status.novelty",
