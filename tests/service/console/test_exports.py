@@ -108,7 +108,7 @@ def _a_new_operating_point_is_called_unfamiliar(page, api):
     page.goto("/#/channels/oil%20cooler")
     expect(page.locator(".mode")).to_have_text("Unfamiliar conditions")
     page.keyboard.press("2")
-    expect(page.locator("[data-row]", has_text="oil cooler")).to_contain_text("Unfamiliar")
+    expect(page.locator("tr[data-row]", has_text="oil cooler")).to_contain_text("Unfamiliar")
 
 
 def test_a_file_that_cannot_be_read_says_what_settles_it(visit):

@@ -116,10 +116,10 @@ function contents({ rows, signals, start, end, has_time: timed }) {
 }
 
 /** A date and time in UTC, or a number where the file has no dates. */
-function timeInput({ end }, onchange) {
+function timeInput({ end }, oninput) {
   const dated = isCalendar(end);
   const look = dated ? { type: "datetime-local", step: 1 } : { type: "number", step: "any" };
-  const element = h("input", { ...look, onchange });
+  const element = h("input", { ...look, oninput });
   const factor = dated ? 1000 : 1;
   return {
     element,

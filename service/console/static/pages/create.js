@@ -60,7 +60,7 @@ function laterSteps(source, preview, left) {
 
   const form = h(
     "form.padded",
-    { onsubmit, onchange: found.clear },
+    { onsubmit, oninput: found.clear },
     h("label", split, " Split the signals into units, with a channel for each"),
     h(
       "div.fields",
