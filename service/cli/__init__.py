@@ -8,6 +8,7 @@ from service.cli.check import check
 from service.cli.connect import browse, connect
 from service.cli.convert import convert
 from service.cli.demo import demo
+from service.cli.example import example
 from service.cli.fit import fit
 from service.cli.replay import replay
 from service.cli.send import send
@@ -24,6 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(demo)
+app.command()(example)
 app.command()(fit)
 app.command()(check)
 app.command()(replay)

@@ -3,12 +3,13 @@
 import { fill, h } from "../lib/dom.js";
 import { moment } from "../lib/format.js";
 import { rangeOf, timeTicks, valueTicks } from "./axes.js";
-import { colour, paintAlarms, paintOnsets, paintThreshold } from "./paint.js";
+import { colour, paintAlarms, paintOnsets, paintOutside, paintThreshold } from "./paint.js";
 
 const FONT = "11px system-ui, sans-serif";
 const LOOKS = {
   measured: { stroke: () => colour("trace"), width: 1 },
   corrected: { stroke: () => colour("odd"), width: 2 },
+  expected: { stroke: () => colour("expected"), width: 1, dash: [3, 2] },
   upper: { stroke: "transparent", width: 1 },
   lower: { stroke: "transparent", width: 1 },
 };
@@ -37,7 +38,7 @@ export function chart(kind, zoom) {
     const row = Math.min(pointed ?? Infinity, view.trace.t.length - 1);
     fill(
       readout,
-      pointed !== null && h("span.quiet", `${moment(view.trace.t[row])}  `),
+      pointed !== null && !view.rowNumbers && h("span.quiet", `${moment(view.trace.t[row])}  `),
       kind.readout(view.trace, row),
     );
   }
@@ -48,7 +49,8 @@ export function chart(kind, zoom) {
       .filter(concerns)
       .map(({ t }) => ({ t, label: kind.signal && `onset ${moment(t)}` }));
     paintOnsets(drawn, own);
-    if (kind.threshold) paintThreshold(drawn, kind.threshold);
+    if (view.marked) paintOutside(drawn, view.marked);
+    for (const limit of kind.limits ?? []) paintThreshold(drawn, limit);
   }
 
   function selected() {
@@ -58,7 +60,7 @@ export function chart(kind, zoom) {
   }
 
   function times() {
-    const ticks = timeTicks(...view.span, size().width / 110);
+    const ticks = (view.rowNumbers ? valueTicks : timeTicks)(...view.span, size().width / 110);
     return view.labelled ? ticks : new Map([...ticks.keys()].map((t) => [t, ""]));
   }
 
@@ -94,11 +96,11 @@ export function chart(kind, zoom) {
   function update(latest) {
     view = latest;
     const curves = kind.curves(view.trace);
+    range = rangeOf(kind.extent(view.trace));
     const data = [
       view.trace.t,
-      ...curves.map(({ values }, index) => drawable(values, !index && kind.signal)),
+      ...curves.map(({ values, look }) => drawable(values, kind.signal && look !== "corrected")),
     ];
-    range = rangeOf(kind.extent(view.trace));
     if (plot && plot.height !== size().height) plot.setSize(size());
     if (plot) plot.setData(data);
     else {
