@@ -182,7 +182,10 @@ class CompensatedFilter:
         self._assemble(new_filter(len(model.A) + len(self._sizes), *model.D.shape))
         load_fields(self.engine.f, STORED_FILTER, snapshot["filter"])
         load_fields(self._gate, STORED_GATE, snapshot["gate"])
-        self.engine.restore(snapshot["bank"])
+        if snapshot["bank"]:
+            self.engine.restore(snapshot["bank"])
+        else:  # of another design, whose steady state no longer holds
+            self.engine.f.status["still"] = 0
 
     def _index(self, size: Size) -> int:
         return len(self.design.model.A) + self._sizes.index(size)

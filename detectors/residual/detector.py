@@ -158,6 +158,13 @@ class ResidualMonitor:
         self._deviations.recalibrate(error[self._varying])
         return findings
 
+    def adopt(self, signal: str, bias: float, bias_std: float) -> bool:
+        """Go on correcting a bias that an earlier model has named. False if this one cannot."""
+        stages = [stage for stage in self._stages if signal in stage.baseline.names]
+        for stage in stages:
+            stage.adopt(signal, bias, bias_std, 0)
+        return bool(stages)
+
     def disown(self, signal: str, rows: float) -> list[Finding]:
         """Take back what was made of a signal's latest rows, which were no measurements."""
         stages = [stage for stage in self._stages if signal in stage.baseline.names]

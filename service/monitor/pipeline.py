@@ -122,6 +122,9 @@ class Pipeline:
             for finding in detector.reset_compensation(signal)
         ]
 
+    def adopt(self, signal: str, bias: float, bias_std: float) -> bool:
+        return bool(self._residual and self._residual.adopt(signal, bias, bias_std))
+
     def snapshot(self) -> Snapshot:
         return {
             "resolutions": self._resolutions,
