@@ -2,16 +2,17 @@
 
 from typing import Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, computed_field, model_validator
 
 from schemas.alarm import Alarm, Published
-from schemas.base import Duration, Name, Strict
+from schemas.base import Duration, Name, Strict, iso_time
 from schemas.channel import Channel
 from schemas.event import Event, Jump
 from schemas.limits import MAX_LEARN_SAMPLES
 from schemas.overview import ChannelRow, JournalEntry, PartitionStatus, RejectedEntry, ValueRow
 
 Role = Literal["ingest", "viewer", "operator", "admin"]
+Cause = Literal["created", "edited", "relearned", "upgraded"]
 
 LONGEST_SHELVING = 30 * 86_400
 
@@ -61,11 +62,18 @@ class CompensationReset(Remark):
 class Relearning(Remark):
     samples: int | None = Field(default=None, ge=30, le=MAX_LEARN_SAMPLES)
     """How many of the coming samples show the new normal."""
+    accept_faults: bool = False
+    """Take the sensors that are blamed now to be right."""
 
 
 class Outcome(Published):
     applied: bool
     """False, with status 202: the command is stored, and no worker has reached it yet."""
+
+
+class Relearned(Outcome):
+    warnings: list[str] = []
+    """Which sensors are blamed, and what is done about that."""
 
 
 class Flushed(Outcome):
@@ -76,6 +84,31 @@ class Flushed(Outcome):
 class StoredChannel(Channel):
     stream: str
     """The Redis key to which a gateway may add this channel's samples."""
+
+
+class Revision(Published):
+    """One definition of a channel."""
+
+    number: int
+    by: str
+    at: float
+    """By the wall clock."""
+    comment: str | None = None
+    cause: Cause
+    changed: list[str] = []
+    """The keys that differ from the revision before."""
+    learned: bool = False
+    """Whether it has a learned model."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def time(self) -> str:
+        """`at` in ISO 8601."""
+        return iso_time(self.at)
+
+
+class RevisedChannel(StoredChannel):
+    revision: Revision
 
 
 class Fitted(Published):
@@ -101,6 +134,10 @@ class Listing(Published):
 
 class ChannelList(Listing):
     channels: list[StoredChannel]
+
+
+class RevisionList(Listing):
+    revisions: list[Revision]
 
 
 class Overview(Listing):

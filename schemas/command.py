@@ -15,6 +15,9 @@ class Configure(Strict):
     do: Literal["configure"] = "configure"
     channel: Channel
     action: Action | None = None
+    in_force: Channel | None = None
+    """What to run for that definition: one that was learned from it, or the definition itself.
+    Left out, a model that the channel has learned stays unless the change invalidates it."""
 
 
 class AlarmCommand(Strict):
@@ -32,6 +35,8 @@ class ChannelCommand(Strict):
     """The signal whose compensation is reset; left out, all."""
     samples: int | None = None
     """How many samples to relearn from."""
+    accept_faults: bool | None = None
+    """Relearn from the sensors that are blamed as they read."""
 
 
 class Flush(Strict):
@@ -49,7 +54,13 @@ class Tick(Strict):
     """Seconds since the channel's last sample arrived."""
 
 
-class Arm(Strict):
+class FollowClock(Strict):
+    """Late samples keep coming at the wall clock's pace, so they are no backlog: follow them."""
+
+    do: Literal["follow_clock"] = "follow_clock"
+
+
+class ApplyFit(Strict):
     """The outcome of a learning channel's fit: a fitted channel, or why there is none."""
 
     do: Literal["arm"] = "arm"
@@ -59,5 +70,8 @@ class Arm(Strict):
     error: str | None = None
 
 
-Command = Configure | AlarmCommand | ChannelCommand | Flush | Tick | Arm
+Arm = ApplyFit
+"""The name under which it was released."""
+
+Command = Configure | AlarmCommand | ChannelCommand | Flush | Tick | FollowClock | ApplyFit
 COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="do")])

@@ -17,7 +17,6 @@ from schemas.sample import ChannelSample, Columns, Sample
 from service import console
 from service.api.access import Guard
 from service.api.errors import ANSWERED, answer_error
-from service.api.express import Express
 from service.api.routes import (
     alarms,
     channels,
@@ -28,10 +27,12 @@ from service.api.routes import (
     journal,
     maintenance,
     overview,
+    revisions,
     state,
     values,
 )
 from service.api.services import Services
+from service.api.shortcut import IngestShortcut
 from service.settings import SetupError
 from service.store import Store
 
@@ -39,6 +40,7 @@ _SUBJECTS = (
     ingest,
     state,
     channels,
+    revisions,
     design,
     maintenance,
     overview,
@@ -74,7 +76,7 @@ def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
         app.include_router(router)
     for kind in ANSWERED:
         app.add_exception_handler(kind, answer_error)
-    app.add_middleware(Express)
+    app.add_middleware(IngestShortcut)
     app.add_middleware(_without_blank_parameters)
     app.add_middleware(Guard, settings=store.settings, answers=services.answers)
     if origins := [origin.rstrip("/") for origin in store.settings.allowed_origins]:

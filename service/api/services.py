@@ -13,13 +13,14 @@ from schemas.channel import Channel
 from schemas.command import Command
 from schemas.event import Action
 from schemas.state import ChannelState
-from service.apart import Apart, Outcome
 from service.api.hub import Hub
+from service.child_process import ChildProcess, Outcome
 from service.monitor import Monitor, state_from
 from service.store import Store
 from service.store.catalog import Catalog, Outline, Receipt
 from service.store.feed import Feed
 from service.store.intake import Intake
+from service.store.revisions import Revisions
 from service.store.views import Views
 
 _MOST_JOBS = 8
@@ -44,17 +45,18 @@ class Services:
         self.catalog = Catalog(store)
         self.intake = Intake(store)
         self.views = Views(store)
+        self.revisions = Revisions(store)
         self.feed = Feed(store)
         self.hub = Hub(store)
         self.answers: Counter[int] = Counter()
         """HTTP responses, by status."""
-        self._aparts: defaultdict[object, Apart] = defaultdict(Apart)
+        self._children: defaultdict[object, ChildProcess] = defaultdict(ChildProcess)
         self._designer = ThreadPoolExecutor(1, "design")
 
     async def close(self) -> None:
         self.hub.stop()
-        for apart in self._aparts.values():
-            apart.close()
+        for child in self._children.values():
+            child.close()
         self._designer.shutdown(wait=False, cancel_futures=True)
         await self.store.link.close()
 
@@ -84,19 +86,24 @@ class Services:
         latest = await self.views.latest(channels)
         return {c: state_from(*latest[c]) if c in latest else _NOT_STARTED for c in channels}
 
-    async def define(self, channel: Channel, action: Action) -> tuple[bool, Receipt]:
-        """Create or change a channel, unless its monitor cannot be built."""
+    async def define(
+        self, channel: Channel, action: Action, *, in_force: Channel | None = None
+    ) -> tuple[bool, Receipt]:
+        """Create or change a channel, unless its monitor cannot be built. See `Configure`."""
         stored = (await self.catalog.definitions([channel.id], fitted=False)).get(channel.id)
         limit = self.store.settings.max_channels
         if not stored and await self.catalog.count() >= limit:
             raise HTTPException(422, f"there are {limit} channels already, which is max_channels")
         latest = (await self.views.latest([channel.id])).get(channel.id) if stored else None
         failed = bool(latest and latest.summary["mode"] == "failed")
-        if failed or stored != channel.model_dump_json(exclude_none=True).encode():
-            await self._try_building(channel)
-        return await self.catalog.define(channel, action, force=failed)
+        force = failed or in_force is not None
+        if force or stored != channel.model_dump_json(exclude_none=True).encode():
+            await self.try_building(in_force or channel)
+        return await self.catalog.define(
+            channel, action, force=force, in_force=in_force, edit=bool(stored)
+        )
 
-    async def _try_building(self, channel: Channel) -> None:
+    async def try_building(self, channel: Channel) -> None:
         try:
             await asyncio.get_running_loop().run_in_executor(self._designer, Monitor, channel)
         except (ValueError, ArithmeticError) as error:
@@ -106,11 +113,11 @@ class Services:
 
     async def compute(self, job: Callable[..., Outcome], *args: object) -> Outcome:
         """Run one of service.api.jobs in another process."""
-        apart = self._aparts[job]  # so that a long fit holds up no check
-        if apart.waiting >= _MOST_JOBS:
+        child = self._children[job]  # so that a long fit holds up no check
+        if child.waiting >= _MOST_JOBS:
             raise HTTPException(429, "too many such requests are waiting", {"Retry-After": "5"})
         try:
-            return await apart.run(job, *args)
+            return await child.run(job, *args)
         except (ValueError, ChildProcessError) as error:
             raise HTTPException(422, str(error)) from None
 

@@ -26,14 +26,14 @@ def backup(
 ) -> None:
     """Copy channels, states, alarms, history and journal to a file. The service may be running."""
     with configured(config, data_dir=data_dir, redis=redis) as settings, plain_errors():
-        from service.serve.visit import visit_store
+        from service.serve.offline import with_store
         from service.store.backup import back_up
 
         _choose_one(data_dir, settings.redis)
         if file.exists() and not (force and file.is_file()):
             hint = "--force replaces it" if file.is_file() else "expected the name of a file"
             raise ValueError(f"{file} exists; {hint}")
-        contents = visit_store(settings, lambda link: back_up(link, file), replacing=False)
+        contents = with_store(settings, lambda link: back_up(link, file), replacing=False)
         say(f"Wrote {file}: {_describe(contents)}, {file.stat().st_size / 1e6:.1f} MB.")
 
 
@@ -47,7 +47,7 @@ def restore(
 ) -> None:
     """Put a backup into a store of any kind. The service must be stopped."""
     with configured(config, data_dir=data_dir, redis=redis) as settings, plain_errors():
-        from service.serve.visit import visit_store
+        from service.serve.offline import with_store
         from service.store.backup import examine
         from service.store.backup import restore as put_back
 
@@ -56,7 +56,7 @@ def restore(
             say(f"{file} is sound: {_describe(contents)}.")
             return
         _choose_one(data_dir, settings.redis)
-        visit_store(
+        with_store(
             settings,
             lambda link: put_back(link, file, contents.header, force=force),
             replacing=True,

@@ -2,19 +2,32 @@
 
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from detectors.kernel import Array
 from schemas.alarm import Alarm
 from schemas.channel import Channel
-from schemas.command import AlarmCommand, Arm, ChannelCommand, Command, Configure, Flush, Tick
+from schemas.command import (
+    AlarmCommand,
+    ApplyFit,
+    ChannelCommand,
+    Command,
+    Configure,
+    Flush,
+    FollowClock,
+    Tick,
+)
 from schemas.event import Event
 from schemas.state import ChannelState
 from service.monitor import snapshot as stored
 from service.monitor.alignment import Aligner, ClockReset, Stretch
-from service.monitor.changes import concerns_detectors, with_surface_of
-from service.monitor.learning import Lesson
+from service.monitor.blame import blamed_sensors
+from service.monitor.changes import edited
+from service.monitor.learning import FitRequest
 from service.monitor.pipeline import Pipeline
 from service.monitor.router import Router
 from service.monitor.state import state_from
+from service.monitor.trace import rearranged
 
 _RELEARN_FROM = 500
 _SILENT_PERIODS, _SILENT_SECONDS = 10, 30.0
@@ -31,7 +44,7 @@ class Monitor:
     """Watches one channel. It has no I/O and no clock: the same samples and commands give the
     same events and state, however they are cut into batches and wherever a snapshot falls.
 
-    With `fit_inline=False` a learning channel offers its `lesson` and waits for an `Arm`.
+    With `fit_inline=False` a learning channel offers a `fit_request` and waits for `ApplyFit`.
     """
 
     def __init__(self, channel: Channel, *, fit_inline: bool = True) -> None:
@@ -56,8 +69,21 @@ class Monitor:
         return self._aligner.waiting
 
     @property
-    def lesson(self) -> Lesson | None:
-        return self._router.lesson
+    def behind_at(self) -> float | None:
+        """The time of the latest sample, if it ends a long run of late ones: see `FollowClock`."""
+        return self._aligner.behind_at
+
+    @property
+    def declared(self) -> Channel:
+        """The channel as its user has defined it."""
+        return self._declared
+
+    @property
+    def fit_request(self) -> FitRequest | None:
+        return self._router.fit_request
+
+    lesson = fit_request
+    """The name under which it was released."""
 
     def process(self, t: Array, values: Array) -> Result:
         """Take samples in their order of arrival, with one column for each of `channel.columns`.
@@ -67,20 +93,33 @@ class Monitor:
         self._take(self._aligner.take(t, values))
         return self._result()
 
+    def late_rows(self) -> Array | None:
+        """The samples of the last `process` that came too late to be judged, as rows of the trace.
+
+        They have only `t` and the readings; an `alarm` of NaN tells them from the others.
+        """
+        late = self._aligner.late
+        if late is None:
+            return None
+        columns = ["t", *(f"measured.{name}" for name in self.channel.columns)]
+        return rearranged(np.where(np.isinf(late), np.nan, late), columns, self.trace_columns)
+
     def apply(self, command: Command) -> Result:
         match command:
             case Flush():
                 self._take(self._aligner.flush())
             case Tick():
                 self._tick(command)
+            case FollowClock():
+                self._aligner.follow_clock()
             case AlarmCommand():
                 self._book.act(command)
             case ChannelCommand():
                 self._obey(command)
             case Configure():
                 self._configure(command)
-            case Arm():
-                self._router.arm(command)
+            case ApplyFit():
+                self._router.apply_fit(command)
         return self._result()
 
     def next_tick(self, last_arrival: float) -> float | None:
@@ -174,28 +213,26 @@ class Monitor:
             usual = self._declared.learn.samples if self._declared.learn else _RELEARN_FROM
             message = f"learning a new normal from the next {command.samples or usual} samples"
             book.tell("channel.learning", action=action, message=message)
-            self._evaluator.start_afresh(self.channel)
-            router.learn(command.samples or usual)
+            blamed = [] if command.accept_faults else blamed_sensors(self.alarms())
+            errors = router.learner.errors if router.learner and not command.accept_faults else {}
+            if not blamed:
+                self._evaluator.start_afresh(self.channel)
+            router.learn(command.samples or usual, blamed, errors)
         elif router.paused != (command.do == "pause"):
             router.paused = not router.paused
             book.tell("channel.paused" if router.paused else "channel.resumed", action=action)
             self._evaluator.start_afresh(self.channel)
 
     def _configure(self, command: Configure) -> None:
-        new, old = command.channel, self._declared
-        if new == old:
+        new, old, running = command.channel, self._declared, self.channel
+        if new == old and command.in_force in (None, running):
             return
-        if concerns_detectors(old, new):
-            Pipeline(new)  # a channel that cannot be built must change nothing
-            if new.columns != old.columns or not self._aligner.fits(new):
-                self._take(self._aligner.flush())
-                aligner, self._aligner = self._aligner, Aligner(new)
-                self._aligner.take_counts_from(aligner)
-            self._router.replace(new)
-        else:
-            self._router.channel = (
-                new if self.channel is old else with_surface_of(new, self.channel)
-            )
-            self._book.follow(self.channel)
+        in_force = command.in_force or (new if running is old else edited(running, old, new))
+        in_force = new if in_force == new else in_force
+        Pipeline(in_force)  # a channel that cannot be built must change nothing
+        if not self._aligner.fits(new):
+            self._take(self._aligner.flush())
+        self._aligner = self._aligner.successor(new)
+        self._router.replace(in_force)
         self._declared = new
         self._book.tell("channel.configured", action=command.action)

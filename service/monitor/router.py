@@ -1,17 +1,28 @@
 """Sends each aligned row on its way: to the detectors, to the learner, or past both."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from detectors.contract import Snapshot
 from detectors.kernel import Array
 from schemas.channel import Channel, Suppression
-from schemas.command import Arm
-from schemas.state import Mode
+from schemas.command import ApplyFit
+from schemas.state import QUALITIES, Mode
 from service.monitor.alignment import Stretch
-from service.monitor.changes import with_surface_of
+from service.monitor.blame import (
+    end_conditions,
+    errors_of,
+    hand_on_faults,
+    mended_row,
+    warning_of,
+)
+from service.monitor.carry_over import carried_over
+from service.monitor.changes import same_plant
 from service.monitor.evaluator import Evaluator
-from service.monitor.learning import Learner, Lesson
+from service.monitor.learning import FitRequest, Learner
 from service.monitor.migration import columns_of_format_1
+from service.monitor.pipeline import Pipeline
 from service.monitor.trace import rearranged
 
 
@@ -25,13 +36,13 @@ class Router:
         self.paused = self._unit_off = False
         self.error: str | None = None
         self.last_row: Array | None = None
-        self._lessons = 0
+        self._fit_number = 0
         self._traces: list[Array] = []
         if saved:
             self.learner = saved["learner"] and Learner.restored(saved["learner"])
             self.paused, self._unit_off = saved["paused"], saved["unit_off"]
             self.error, self.last_row = saved["error"], saved["last_row"]
-            self._lessons = saved["lessons"]
+            self._fit_number = saved["lessons"]
             if self.last_row is not None and saved.get("last_row_format") == 1:
                 columns = self.evaluator.pipeline.columns
                 former = columns_of_format_1(columns)
@@ -46,9 +57,9 @@ class Router:
         return "learning" if self.learner else "monitoring"
 
     @property
-    def lesson(self) -> Lesson | None:
+    def fit_request(self) -> FitRequest | None:
         if self.learner and self.learner.ready:
-            return self.learner.lesson(self._lessons, self.channel)
+            return self.learner.fit_request(self._fit_number, self.channel)
         return None
 
     def route(self, stretch: Stretch) -> None:
@@ -62,10 +73,8 @@ class Router:
             if self.paused or self._unit_off:
                 self._traces.append(self.evaluator.let_pass(head, trusted=False))
             elif self.learner:
-                rows = self.learner.collect(head)
-                self._traces.append(self.evaluator.let_pass(stretch.part(0, rows), trusted=True))
-                if self._fit_inline and (lesson := self.lesson):
-                    self.arm(lesson.solve())
+                rows = self._collect(self.learner, head)
+                self._fit_if_inline()
             else:
                 self._traces.append(self.evaluator.evaluate(head))
             if rows is None:
@@ -82,54 +91,106 @@ class Router:
         return trace
 
     def replace(self, channel: Channel) -> None:
-        """Go on with a channel that has other detectors."""
-        backlog = self._take_backlog() if channel.columns == self.channel.columns else []
-        self._unit_off &= channel.alarms.suppress_when == self.channel.alarms.suppress_when
-        self.learner = self.error = None
-        self._switch_to(channel)
+        """Go on with another channel, keeping all that holds for it too."""
+        old, learner = self.channel, self.learner
+        self._unit_off &= channel.alarms.suppress_when == old.alarms.suppress_when
+        errors = learner.errors if learner else {}
+        errors |= errors_of(self.evaluator, self._latest_row())
+        pipeline, kept = carried_over(self.evaluator.pipeline, old, channel)
+        end_conditions(self.evaluator, lambda detector, _: detector not in kept)
+        self._switch_to(channel, pipeline)
+        if learner and same_plant(old, channel):
+            learner.rearrange(old.columns, channel.columns)
+            if channel.learn:
+                learner.needed = max(channel.learn.samples, learner.collected)
+            self._fit_number += 1  # a fit that is under way is for the old definition
+            self._go_on_learning(learner)
+            return
+        if learner and set(old.columns) == set(channel.columns):
+            learner.rearrange(old.columns, channel.columns)
+        else:
+            self.learner = None
+        self.error = None
         if channel.learn:
-            self.learn(channel.learn.samples)
-        for stretch in backlog:
-            self.route(stretch)
+            errors = {name: error for name, error in errors.items() if name in channel.columns}
+            self.learn(channel.learn.samples, errors=errors)
+        else:
+            self._go_on_learning(None)
 
-    def learn(self, samples: int) -> None:
-        backlog = self._take_backlog()
-        self.learner, self._lessons = Learner(samples, len(self.channel.columns)), self._lessons + 1
-        for stretch in backlog:
-            self.route(stretch)
+    def learn(
+        self, samples: int, blamed: Sequence[str] = (), errors: dict[str, float] | None = None
+    ) -> None:
+        learner = Learner(samples, len(self.channel.columns))
+        learner.blamed, learner.errors = list(blamed), errors or {}
+        self._fit_number += 1
+        if warning := warning_of(learner.blamed, learner.errors):
+            self.evaluator.book.tell("channel.learning_warning", message=warning)
+        self._go_on_learning(learner)
 
-    def arm(self, arm: Arm) -> None:
+    def apply_fit(self, fit: ApplyFit) -> None:
         learner, book = self.learner, self.evaluator.book
-        if learner is None or not learner.ready or arm.lesson != self._lessons:
+        if learner is None or not learner.ready or fit.lesson != self._fit_number:
             return
         try:
-            if arm.channel is None:
-                raise ValueError(arm.error)
-            self._switch_to(with_surface_of(self.channel, arm.channel))
+            if fit.channel is None:
+                raise ValueError(fit.error)
+            pipeline = Pipeline(fit.channel)
         except ValueError as error:
             self.error = f"nothing could be learned, so learning starts again: {error}"
             book.tell("channel.learning_failed", message=self.error)
-            self.learn(learner.needed)
-        else:
-            self.learner = self.error = None
-            book.tell("channel.armed", message=f"learned from {learner.needed} samples; monitoring")
-            for stretch in learner.backlog:
-                self.route(stretch)
+            self.learn(learner.needed, learner.blamed, learner.errors)
+            return
+        hand_on_faults(self.evaluator, learner.blamed, self._latest_row(), pipeline)
+        self._switch_to(fit.channel, pipeline)
+        self.error = None
+        book.tell("channel.armed", message=f"learned from {learner.needed} samples; monitoring")
+        self._go_on_learning(None)
 
     def snapshot(self) -> Snapshot:
         return {
             "evaluator": self.evaluator.snapshot(),
             "learner": self.learner and self.learner.snapshot(),
-            "lessons": self._lessons,
+            "lessons": self._fit_number,
             "paused": self.paused,
             "unit_off": self._unit_off,
             "error": self.error,
             "last_row": self.last_row,
         }
 
-    def _take_backlog(self) -> list[Stretch]:
-        learner, self.learner = self.learner, None
-        return learner.backlog if learner else []
+    def _go_on_learning(self, learner: Learner | None) -> None:
+        """Change the learner, and route the rows that have waited for the fit of the last."""
+        backlog: list[Stretch] = []
+        if self.learner:
+            backlog, self.learner.backlog = self.learner.backlog, []
+        self.learner = learner
+        self._fit_if_inline()
+        for stretch in backlog:
+            self.route(stretch)
+
+    def _latest_row(self) -> Array | None:
+        return next((trace[-1] for trace in reversed(self._traces) if len(trace)), self.last_row)
+
+    def _fit_if_inline(self) -> None:
+        if self._fit_inline and (request := self.fit_request):
+            self.apply_fit(request.solve())
+
+    def _collect(self, learner: Learner, stretch: Stretch) -> int:
+        """Give the learner the first rows, free of known faults. Returns how many were used up."""
+        columns, evaluator = self.channel.columns, self.evaluator
+        if learner.blamed:
+            # A row at a time, because each may begin or end a fault.
+            row = stretch.part(0, 1)
+            self._traces.append(trace := evaluator.evaluate(row))
+            if len(trace):
+                values = mended_row(evaluator, learner.blamed, columns, row.values[0], trace[0])
+                learner.collect(row._replace(values=values[None]))
+            return 1
+        errors = [learner.errors.get(name, 0.0) for name in columns]
+        rows = learner.collect(stretch._replace(values=stretch.values - errors))
+        self._traces.append(trace := evaluator.let_pass(stretch.part(0, rows), trusted=True))
+        for name in learner.errors:
+            trace[:, evaluator.pipeline.columns.index(f"quality.{name}")] = QUALITIES.index("bad")
+        return rows
 
     def _follow_switch(self, switch: Suppression, stretch: Stretch) -> int:
         """Heed what the switch says in the first row; return for how many rows it says so."""
@@ -146,10 +207,10 @@ class Router:
         changes = np.flatnonzero(known & (off != self._unit_off))
         return int(changes[0]) if len(changes) else len(signal)
 
-    def _switch_to(self, channel: Channel) -> None:
-        before = self.evaluator.pipeline.columns
-        self.evaluator.start_afresh(channel)
-        self.channel, after = channel, self.evaluator.pipeline.columns
+    def _switch_to(self, channel: Channel, pipeline: Pipeline) -> None:
+        before, after = self.evaluator.pipeline.columns, pipeline.columns
+        self.channel, self.evaluator.pipeline = channel, pipeline
+        self.evaluator.book.follow(channel)
         self._traces = [rearranged(trace, before, after) for trace in self._traces]
         if self.last_row is not None:
             self.last_row = rearranged(self.last_row[None], before, after)[0]

@@ -3,13 +3,11 @@
 import asyncio
 import contextlib
 import socket
-import time
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 from schemas.channel import Channel
-from schemas.event import Action
 from service.loop import run_until_signalled
 from service.serve.address import listen, url_of
 from service.serve.children import supervised
@@ -71,10 +69,11 @@ async def _serve(
             await stack.enter_async_context(supervised("worker", start))
 
         from service.api.server import Api  # slow to import, so the workers start meanwhile
+        from service.serve.channel_files import define_from_files
 
         api = Api(store, listener, routers)
         services = api.app.state.services
-        await _define(services, channels)
+        await define_from_files(services, channels)
         await stack.enter_async_context(api)
         print(f"Listening on {url}", flush=True)
         await _until_owned(services)
@@ -104,18 +103,6 @@ async def _reach(store: Store) -> None:
         except StoreUnavailable as error:
             raise SetupError(str(error)) from None
     await store.warn_of_risks()
-
-
-async def _define(services: "Services", channels: Sequence[Channel]) -> None:
-    from fastapi import HTTPException
-
-    for channel in channels:
-        try:
-            await services.define(channel, Action(by="faultwatch serve", at=time.time()))
-        except HTTPException as error:
-            raise SetupError(f"channel {channel.id!r}: {error.detail}") from None
-        except StoreUnavailable as error:
-            raise SetupError(str(error)) from None
 
 
 async def _until_owned(services: "Services") -> None:

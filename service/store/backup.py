@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from service.store.archive import Header, Item, read_header, read_items, writing
 from service.store.keys import META, WORKERS, keys_of
 from service.store.link import Call, Link, Script, command
-from service.store.store import FORMAT, RESTORING, check_format
+from service.store.store import FORMAT, READABLE, RESTORING, check_format
 
 _DUMP, _WIPE = Script("dump"), Script("wipe")
 _LEASE_FIELDS = (b"fence", b"worker", b"expires")
@@ -34,7 +34,7 @@ async def back_up(link: Link, path: Path) -> Contents:
     if not found:
         raise ValueError("the store holds nothing of Faultwatch; is it the right one?")
     check_format(found)
-    header, channels = Header(format=FORMAT, partitions=int(partitions), time=time.time()), 0
+    header, channels = Header(format=int(found), partitions=int(partitions), time=time.time()), 0
     with writing(path, header) as write:
         for partition in range(header.partitions):
             for key in await link.run(_DUMP(keys_of(partition).prefix), block=_PATIENCE_SECONDS):
@@ -48,7 +48,7 @@ async def back_up(link: Link, path: Path) -> Contents:
 def examine(path: Path) -> Contents:
     """Read a backup to its end. Raises ValueError unless it can be restored."""
     header = read_header(path)
-    if header.format != FORMAT:
+    if b"%d" % header.format not in READABLE:
         raise ValueError(
             f"{path} holds a store of format {header.format}, and this version of Faultwatch "
             f"reads format {FORMAT}; upgrade Faultwatch"
@@ -70,7 +70,14 @@ async def restore(link: Link, path: Path, header: Header, *, force: bool) -> Non
     await _write(link, (_WIPE(keys_of(partition).prefix) for partition in affected))
     await _write(link, chain.from_iterable(map(_calls, read_items(path))))
     # A new epoch: events after the backup will be numbered again, so old cursors must not fit.
-    described = "format", FORMAT, "partitions", header.partitions, "epoch", secrets.token_hex(3)
+    described = (
+        "format",
+        header.format,
+        "partitions",
+        header.partitions,
+        "epoch",
+        secrets.token_hex(3),
+    )
     await link.run(command("HSET", META, *described), durable=True)
 
 
@@ -84,7 +91,7 @@ async def _refuse_contents(link: Link, found: bytes | None, partitions: range) -
     keys = [keys_of(partition) for partition in partitions]
     channels = sum(await link.run_all([command("HLEN", each.channels) for each in keys]))
     actions = sum(await link.run_all([command("XLEN", each.actions) for each in keys]))
-    if found not in (None, b"%d" % FORMAT):
+    if found not in (None, *READABLE):
         holds = "an unfinished restore" if found == RESTORING else "data of another format"
     elif channels or actions:
         holds = f"channels ({channels}) and a journal"

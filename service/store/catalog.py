@@ -13,10 +13,11 @@ from schemas.command import Command
 from schemas.event import Action
 from service.store.entries import order_fields, position_of
 from service.store.keys import keys_of
-from service.store.link import Script, command
+from service.store.link import Script, command, urgent
 from service.store.store import Store, pairs
 
 _DEFINE, _DELETE = Script("define"), Script("delete")
+_EDIT = Script("define", even_if_full=True)
 _GENERATION_BYTES = 6
 _PATIENCE_SECONDS = 2.0
 
@@ -79,12 +80,21 @@ class Catalog:
         return declared | await self._store.fields("fitted", declared) if fitted else declared
 
     async def define(
-        self, channel: Channel, action: Action, *, force: bool = False
+        self,
+        channel: Channel,
+        action: Action,
+        *,
+        force: bool = False,
+        in_force: Channel | None = None,
+        edit: bool = False,
     ) -> tuple[bool, Receipt]:
-        """Returns whether the channel is new. An unchanged one is left alone unless `force`."""
+        """Returns whether the channel is new. An unchanged one is left alone unless `force`.
+
+        A full store takes an `edit`, but no new channel.
+        """
         units = {name: signal.unit for name, signal in channel.signals.items() if signal.unit}
         partition = self._store.partition(channel.id)
-        call = _DEFINE(
+        call = (_EDIT if edit else _DEFINE)(
             keys_of(partition).prefix,
             channel.id,
             channel.model_dump_json(exclude_none=True),
@@ -92,9 +102,14 @@ class Catalog:
             secrets.token_hex(_GENERATION_BYTES),
             action.model_dump_json(),
             int(force),
+            in_force.model_dump_json(exclude_none=True) if in_force else "",
         )
         created, entry = await self._store.link.run(call, durable=True)
         return bool(created), Receipt(partition, entry)
+
+    async def note_file(self, channel: str, digest: bytes) -> None:
+        """Remember which file the channel was last loaded from."""
+        await self._store.link.run(urgent("HSET", self._store.keys(channel).files, channel, digest))
 
     async def delete(self, channel: str, action: Action) -> Receipt | None:
         partition = self._store.partition(channel)
@@ -104,9 +119,7 @@ class Catalog:
         return Receipt(partition, entry) if entry else None
 
     async def order(self, channel: str, order: Command) -> Receipt:
-        call = command(
-            "XADD", self._store.keys(channel).samples, "*", *order_fields(channel, order)
-        )
+        call = urgent("XADD", self._store.keys(channel).samples, "*", *order_fields(channel, order))
         return Receipt(
             self._store.partition(channel), await self._store.link.run(call, durable=True)
         )

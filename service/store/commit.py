@@ -8,6 +8,7 @@ from itertools import accumulate, chain
 import orjson
 
 from schemas.alarm import Alarm
+from schemas.api import Revision
 from schemas.channel import Channel
 from schemas.command import Command
 from schemas.event import Event
@@ -18,6 +19,7 @@ from service.store.entries import Position, id_of, order_fields
 from service.store.keys import Keys
 from service.store.link import Argument
 from service.store.records import Snapshot
+from service.store.revisions import packed
 
 JUMPS_KEPT = 200
 REJECTED_KEPT = 100
@@ -98,7 +100,16 @@ class Commit:
         brief = attention.model_dump_json().encode() if attention else None
         self._fields[self._keys.attention][channel] = brief
 
-    def fitted(self, channel: str, fitted: Channel | None) -> None:
+    def revision(self, revision: Revision, declared: Channel) -> None:
+        self._fields[self._keys.revisions(declared.id)] |= {
+            "latest": b"%d" % revision.number,
+            f"{revision.number}": revision.model_dump_json(exclude={"time", "learned"}).encode(),
+            f"{revision.number}:declared": packed(declared),
+        }
+
+    def fitted(self, channel: str, revision: int, fitted: Channel | None) -> None:
+        learned = packed(fitted) if fitted else None
+        self._fields[self._keys.revisions(channel)][f"{revision}:learned"] = learned
         text = fitted.model_dump_json(exclude_none=True).encode() if fitted else None
         self._fields[self._keys.fitted][channel] = text
 
@@ -108,7 +119,8 @@ class Commit:
     def forget(self, channel: str) -> None:
         keys = self._keys
         self._history.pop(channel, None)
-        self._write("DEL", keys.history(channel), keys.jumps(channel))
+        self._fields.pop(keys.revisions(channel), None)
+        self._write("DEL", keys.history(channel), keys.jumps(channel), keys.revisions(channel))
         self._write("HDEL", keys.columns, channel)
         for key in (keys.states, keys.alarms, keys.attention, keys.fitted, keys.snapshots):
             self._fields[key][channel] = None

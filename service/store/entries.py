@@ -38,6 +38,7 @@ class Define(NamedTuple):
     channel: str
     definition: Channel
     action: Action
+    in_force: Channel | None = None
 
 
 class Delete(NamedTuple):
@@ -97,7 +98,8 @@ def decode(fields: list[bytes], arrival: float) -> Content:
         return [_direct_sample(channel, entry, arrival)]
     if "define" in entry:
         action = Action.model_validate_json(entry.get("action", b""))
-        return Define(channel, Channel.model_validate_json(entry["define"]), action)
+        in_force = Channel.model_validate_json(text) if (text := entry.get("in_force")) else None
+        return Define(channel, Channel.model_validate_json(entry["define"]), action, in_force)
     if "delete" in entry:
         return Delete(channel, Action.model_validate_json(entry["delete"]))
     if "command" in entry:

@@ -9,7 +9,7 @@ from schemas.event import Event
 from service.store.cursor import STAMPS, Cursor, Mark
 from service.store.entries import position_of
 from service.store.keys import keys_of
-from service.store.link import Call, command
+from service.store.link import Call, command, urgent
 from service.store.store import Store
 
 _SCAN = 500
@@ -105,7 +105,7 @@ class Feed:
         if not self._store.settings.wait_for_replicas:
             return await self._store.link.run_all(calls, block=block)
         # Replicas confirm a connection's writes, and with them all that came before.
-        writes = [command("HINCRBY", keys_of(p).progress, "reads", 1) for p in partitions]
+        writes = [urgent("HINCRBY", keys_of(p).progress, "reads", 1) for p in partitions]
         replies = await self._store.link.run_all([*calls, *writes], durable=True, block=block)
         return replies[: len(calls)]
 

@@ -17,6 +17,7 @@ class Keys:
         self.counters = prefix + "counters"
         self.channels = prefix + "channels"
         self.outlines = prefix + "outlines"
+        self.files = prefix + "files"
         self.fitted = prefix + "fitted"
         self.snapshots = prefix + "snapshots"
         self.states = prefix + "states"
@@ -30,6 +31,9 @@ class Keys:
 
     def history(self, channel: str) -> str:
         return f"{self.prefix}history:{channel}"
+
+    def revisions(self, channel: str) -> str:
+        return f"{self.prefix}revisions:{channel}"
 
     def jumps(self, channel: str) -> str:
         return f"{self.prefix}jumps:{channel}"

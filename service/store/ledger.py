@@ -10,7 +10,7 @@ from service.store.cursor import STAMPS, Mark
 from service.store.entries import START, Position, id_of, position_of
 from service.store.keys import keys_of
 from service.store.leases import Lease
-from service.store.link import Call, Script, StoreUnavailable, command
+from service.store.link import Call, Script, StoreUnavailable, command, urgent
 from service.store.store import Store, pairs
 
 _COMMIT = Script("commit")
@@ -64,6 +64,10 @@ class Ledger:
             found |= pairs(reply)
         return found
 
+    async def latest_revision(self, channel: str) -> int:
+        call = command("HGET", self.keys.revisions(channel), "latest")
+        return int(await self._store.link.run(call) or 0)
+
     async def committed(self, after: Position) -> list[Entry]:
         """The next of those entries that are kept although their effects are committed."""
         span = "(" + id_of(after), id_of(self.position), "COUNT", self._count
@@ -112,9 +116,7 @@ class Ledger:
         return min(int(mark), self._last_event)
 
     async def mark_delivered(self, webhook: str, number: int) -> None:
-        await self._store.link.run(
-            command("HSET", self.keys.progress, f"webhook:{webhook}", number)
-        )
+        await self._store.link.run(urgent("HSET", self.keys.progress, f"webhook:{webhook}", number))
 
     def _entries(self, reply: list[Any]) -> list[Entry]:
         """Reads are counted in entries, so the next is sized by these."""

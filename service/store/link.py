@@ -53,12 +53,22 @@ def command(name: str, key: str, *args: Argument) -> Call:
 class Script:
     """A file in lua/. Its one key is the prefix of the keys that it uses."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *, even_if_full: bool = False) -> None:
         self._source = files("service.store").joinpath("lua", f"{name}.lua").read_text("utf-8")
+        if even_if_full:
+            self._source = self._source.replace("#!lua", "#!lua flags=allow-oom", 1)
         self._sha = hashlib.sha1(self._source.encode(), usedforsecurity=False).hexdigest()
 
     def __call__(self, prefix: str, *args: Argument) -> Call:
         return Call(prefix, ("EVALSHA", self._sha, 1, prefix, *args), self._source)
+
+
+_URGENT = Script("urgent")
+
+
+def urgent(name: str, key: str, *args: Argument) -> Call:
+    """A small write for which even a full store has room."""
+    return _URGENT(key, name, key, *args)
 
 
 class Link:

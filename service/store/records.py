@@ -26,6 +26,8 @@ class Snapshot(NamedTuple):
     """Those of that definition; a learned model may use fewer."""
     error: str | None
     """Why the channel was set aside."""
+    revision: int
+    """The number of that definition; zero in a store of format 1, which kept no revisions."""
     monitor: bytes
 
     def encode(self) -> bytes:
@@ -33,8 +35,9 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def decode(cls, raw: bytes) -> "Snapshot":
-        (position, last_arrival, definition, signals, error), monitor = _parted(raw)
-        return cls(tuple(position), last_arrival, definition, signals, error, monitor)
+        (position, last_arrival, definition, signals, error, *more), monitor = _parted(raw)
+        revision = more[0] if more else 0
+        return cls(tuple(position), last_arrival, definition, signals, error, revision, monitor)
 
 
 def encode_state(summary: dict[str, Any], last_row: bytes) -> bytes:

@@ -11,8 +11,10 @@ from service.settings import Settings, SetupError
 from service.store.keys import META, Keys, keys_of, partition_of
 from service.store.link import Call, Link, Script, StoreUnavailable, command
 
-FORMAT = 1
+FORMAT = 2
 """The version of everything that is stored."""
+READABLE = (b"1", b"2")
+"""Format 1 becomes 2 when it is opened; workers then bring up each partition as they take it."""
 RESTORING = b"restoring"
 """Stands in place of the version while a backup is being restored."""
 
@@ -48,7 +50,7 @@ class Store:
         found, partitions, epoch = await self.link.run(
             _OPEN(META, FORMAT, wanted, secrets.token_hex(3))
         )
-        if found != b"%d" % FORMAT:
+        if found not in READABLE:
             self.partitions = 0
         check_format(found)
         if self.epoch and epoch != self.epoch:
@@ -114,7 +116,7 @@ def check_format(found: bytes) -> None:
             "a restore of the store has not finished; wait for it, "
             "or run `faultwatch restore --force` again"
         )
-    if found != b"%d" % FORMAT:
+    if found not in READABLE:
         raise SetupError(
             f"the store has format {found.decode(errors='replace')}, and this version of "
             f"Faultwatch reads format {FORMAT}; upgrade Faultwatch"

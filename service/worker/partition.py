@@ -10,16 +10,16 @@ from pydantic import ValidationError
 
 from schemas.base import explain, suggestion
 from schemas.channel import Channel
-from schemas.command import Flush, Tick
+from schemas.command import Configure, Flush, Tick
 from schemas.event import Action, Event
 from service.store.commit import Commit
 from service.store.entries import START, Block, Define, Delete, Lost, Order, Position, decode
 from service.store.ledger import Entry, Ledger
-from service.worker.lessons import Lessons
+from service.worker.fits import Fits
 from service.worker.runner import Runner, digest_of
 from service.worker.saving import Saving
+from service.worker.time_slices import TimeSlices
 from service.worker.timers import Timers
-from service.worker.turns import Turns
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +37,15 @@ class Partition:
     def __init__(
         self,
         ledger: Ledger,
-        lessons: Lessons,
+        fits: Fits,
         saving: Saving,
-        turns: Turns,
+        slices: TimeSlices,
         clock: Callable[[], float],
     ) -> None:
         self._ledger = ledger
-        self._lessons = lessons
+        self._fits = fits
         self._saving = saving
-        self._turns = turns
+        self._slices = slices
         self._clock = clock
         self._runners: dict[str, Runner] = {}
         self._timers = Timers(self._runners, clock())
@@ -80,7 +80,9 @@ class Partition:
         self._touched = dict(self._runners)
         commit = self._ledger.begin(len(self._runners))
         for runner in self._runners.values():
-            runner.show_failure(commit)
+            if runner.monitor and not runner.revision:
+                self._save_now.add(runner.id)
+            runner.resume(commit)
         await self._judge(commit)
         await self._commit(commit, self._ledger.position)
 
@@ -111,7 +113,7 @@ class Partition:
         await self._judge(commit)
         self._timers.fire(commit, now)
         if not commit.has_events:
-            await self._turns.wait()  # another partition may have an alarm to find first
+            await self._slices.wait()  # another partition may have an alarm to find first
         self._save_now.update(self._saving.due(len(self._runners)))
         if entries or self._save_now or commit.has_writes:
             await self._commit(commit, position)
@@ -137,13 +139,13 @@ class Partition:
             self._saving.saved(channel)
             if runner := self._runners.get(channel):
                 runner.save(commit, position)
-            if self._turns.over:
-                await self._turns.wait()
+            if self._slices.over:
+                await self._slices.wait()
         await self._ledger.commit(commit, position, self._saving.needed_from(position))
 
     async def _read(self, commit: Commit, entry: Entry) -> None:
-        if self._turns.over:
-            await self._turns.wait()
+        if self._slices.over:
+            await self._slices.wait()
         position, fields = entry
         self._saving.bytes_read += sum(map(len, fields))
         if fields[0] == b"pack":
@@ -162,7 +164,7 @@ class Partition:
         elif self._replaying:
             return  # all other entries were followed by a snapshot at once
         elif isinstance(content, Define):
-            await self._define(commit, content.definition, content.action)
+            await self._define(commit, content)
         elif isinstance(content, Delete):
             await self._delete(commit, content.channel, content.action)
         elif isinstance(content, Lost):
@@ -203,24 +205,28 @@ class Partition:
             runner.apply(commit, command)
             return
         if command.do in _RESTART_A_FIT:
-            self._lessons.drop(runner.id)
+            self._fits.drop(runner.id)
         await asyncio.to_thread(runner.apply, commit, command)
         self._save_now.add(runner.id)
 
-    async def _define(self, commit: Commit, channel: Channel, action: Action) -> None:
+    async def _define(self, commit: Commit, define: Define) -> None:
+        _, channel, action, in_force = define
         runner = self._runners.get(channel.id) or Runner(channel.id)
+        if runner.error and not runner.revision:  # the count was lost with its snapshot
+            runner.revision = await self._ledger.latest_revision(channel.id)
+        change = Configure(channel=channel, action=action, in_force=in_force)
         self._runners[channel.id] = self._touched[channel.id] = runner
         await self._catch_up(commit, runner)
-        self._lessons.drop(channel.id)
+        self._fits.drop(channel.id)
         # Designing detectors can take a while, in which the other partitions go on.
-        await asyncio.to_thread(runner.define, commit, channel, action)
+        await asyncio.to_thread(runner.define, commit, change, action)
         self._save_now.add(channel.id)
 
     async def _delete(self, commit: Commit, channel: str, action: Action) -> None:
         if runner := self._runners.pop(channel, None):
             await self._catch_up(commit, runner)
         self._touched.pop(channel, None)
-        self._lessons.drop(channel)
+        self._fits.drop(channel)
         self._saving.saved(channel)
         commit.forget(channel)
         commit.publish(Event(type="channel.deleted", channel=channel, t=action.at, action=action))
@@ -236,7 +242,7 @@ class Partition:
         for name, text in catalog.items():
             defined = Channel.model_validate_json(text)
             if name not in self._runners or self._runners[name].definition != digest_of(defined):
-                await self._define(commit, defined, action)
+                await self._define(commit, Define(name, defined, action))
         self._save_now.update(self._saving.unsaved)
 
     async def _catch_up(self, commit: Commit, runner: Runner) -> None:
@@ -246,8 +252,8 @@ class Partition:
             self._saving.seconds_judged += time.monotonic() - began
             if runner.error:
                 self._save_now.add(runner.id)
-            if self._turns.over:
-                await self._turns.wait()
+            if self._slices.over:
+                await self._slices.wait()
 
     async def _judge(self, commit: Commit) -> None:
         touched, self._touched = self._touched, {}
@@ -255,5 +261,6 @@ class Partition:
             await self._catch_up(commit, runner)
             if not self._replaying:
                 self._timers.review(runner)
+                self._timers.check_pace(commit, runner)
                 if runner.mode == "learning":
-                    self._lessons.review(runner)
+                    self._fits.review(runner)

@@ -3,14 +3,15 @@
 import hashlib
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from detectors.kernel import Array
+from schemas.api import Cause, Revision
 from schemas.channel import Channel
-from schemas.command import Command, Configure
+from schemas.command import ChannelCommand, Command, Configure
 from schemas.event import Action, Event
 from schemas.overview import Attention
 from service.monitor import NOT_SENT, Monitor, Result
@@ -38,6 +39,7 @@ class Runner:
         self.monitor: Monitor | None = None
         self.error: str | None = None
         self.definition = ""
+        self.revision = 0
         self.signals: list[str] = []
         self.saved_at: Position = START
         self.last_arrival = 0.0
@@ -56,6 +58,10 @@ class Runner:
         self._untrimmed = 0
         self._rows_a_call = _FEWEST_ROWS
 
+    @property
+    def processed(self) -> int:
+        return int(self._summary["processed"])
+
     @classmethod
     def restore(cls, channel: str, snapshot: bytes, state: bytes | None) -> "Runner":
         runner = cls(channel)
@@ -66,7 +72,7 @@ class Runner:
             saved = Snapshot.decode(snapshot)
             runner.saved_at, runner.last_arrival = saved.position, saved.last_arrival
             runner.definition, runner.signals = saved.definition, saved.signals
-            runner.error = saved.error
+            runner.error, runner.revision = saved.error, saved.revision
             if not saved.error:
                 runner.monitor = Monitor.restore(saved.monitor, fit_inline=False)
                 runner._columns = runner.monitor.channel.columns
@@ -84,20 +90,37 @@ class Runner:
         except Exception as error:
             self._fail(commit, error)
             monitor = b""
-        facts = self.last_arrival, self.definition, self.signals, self.error
+        facts = self.last_arrival, self.definition, self.signals, self.error, self.revision
         commit.snapshot(self.id, Snapshot(position, *facts, monitor))
         self.saved_at = position
 
-    def define(self, commit: Commit, channel: Channel, action: Action) -> None:
+    def resume(self, commit: Commit) -> None:
+        """Store what a new owner finds amiss, once it has replayed the stream."""
+        self._digest = b""  # a layout that was noted during the replay has not been stored
+        self.show_failure(commit)
+        if self.monitor and not self.revision:
+            upgrade = Action(by="faultwatch", at=time.time())
+            self._begin_revision(commit, self.monitor.declared, "upgraded", upgrade)
+            self._adopt_channel(commit, self.monitor)
+
+    def define(self, commit: Commit, change: Configure, action: Action) -> None:
+        channel = change.channel
         self.definition, self.signals = digest_of(channel), channel.columns
         self.eventful = True
-        if self.monitor:
-            self.apply(commit, Configure(channel=channel, action=action))
+        if monitor := self.monitor:
+            changed = [name for name, value in channel if value != getattr(monitor.declared, name)]
+            if change.in_force not in (None, monitor.channel) and not changed:
+                changed = ["model"]
+            if changed:
+                self._begin_revision(commit, channel, "edited", action, changed)
+                self.apply(commit, change)
             return
         self.error, self._unreadable = None, b""
         self._summary, self._last_row, self._digest = {"processed": 0, "counts": {}}, b"", b""
+        self._begin_revision(commit, channel, "created", action)
         try:
             self.monitor = Monitor(channel, fit_inline=False)
+            self.monitor.apply(change)
             self._adopt_channel(commit, self.monitor)
             self._note_layout(commit, self.monitor.trace_columns)
             self._store_state(commit, self.monitor, alarms_changed=True)
@@ -107,8 +130,11 @@ class Runner:
 
     def apply(self, commit: Commit, command: Command) -> None:
         self.eventful = True
-        if self.monitor:
-            self._guarded(commit, self.monitor.apply, command)
+        if monitor := self.monitor:
+            if isinstance(command, ChannelCommand) and command.do == "relearn":
+                self._begin_revision(commit, monitor.declared, "relearned", command.action)
+                self._adopt_channel(commit, monitor)
+            self._guarded(commit, monitor.apply, command)
 
     def process(self, commit: Commit) -> None:
         """Judge the waiting samples in one call, or as many as take about a tenth of a second."""
@@ -165,7 +191,21 @@ class Runner:
     def _adopt_channel(self, commit: Commit, monitor: Monitor) -> None:
         channel = monitor.channel
         self._columns = channel.columns
-        commit.fitted(self.id, None if digest_of(channel) == self.definition else channel)
+        commit.fitted(self.id, self.revision, None if channel is monitor.declared else channel)
+
+    def _begin_revision(
+        self,
+        commit: Commit,
+        declared: Channel,
+        cause: Cause,
+        action: Action,
+        changed: Sequence[str] = (),
+    ) -> None:
+        self.revision += 1
+        revision = Revision(
+            number=self.revision, cause=cause, changed=list(changed), **dict(action)
+        )
+        commit.revision(revision, declared)
 
     def _arranged(self, block: Block) -> Array:
         if block.signals == self._columns:

@@ -3,12 +3,15 @@
 import heapq
 import math
 
-from schemas.command import Flush, Tick
+from schemas.command import Flush, FollowClock, Tick
 from service.store.commit import Commit
 from service.worker.runner import Runner
 
 _LEAST_SECONDS_BETWEEN = 0.25
 _NETWORK_JITTER_SECONDS = 1.0
+_FASTEST_CLOCK = 1.5
+"""Late samples whose times advance faster than this, against the wall clock, are a backlog."""
+_SECONDS_TO_TELL_PACE, _PERIODS_TO_TELL_PACE = 5.0, 5
 
 
 class Timers:
@@ -19,6 +22,8 @@ class Timers:
         self._heap: list[tuple[float, str]] = []
         self._due: dict[str, float] = {}
         self._fired: dict[str, float] = {}
+        self._behind: dict[str, tuple[float, float, int]] = {}
+        """Since when a channel gets only late samples: by the wall, by them, and at which slot."""
 
     @property
     def next(self) -> float:
@@ -33,6 +38,24 @@ class Timers:
             due = max(due, self._fired.pop(runner.id, 0) + _LEAST_SECONDS_BETWEEN)
             self._due[runner.id] = due
             heapq.heappush(self._heap, (due, runner.id))
+
+    def check_pace(self, commit: Commit, runner: Runner) -> None:
+        """A clock that is set back into a gap in the data differs from a backlog only in pace."""
+        monitor = runner.monitor
+        if not monitor or (t := monitor.behind_at) is None:
+            self._behind.pop(runner.id, None)
+            return
+        now = runner.last_arrival, t, runner.processed
+        arrival, first_t, processed = self._behind.setdefault(runner.id, now)
+        elapsed, advanced = runner.last_arrival - arrival, t - first_t
+        needed = max(_SECONDS_TO_TELL_PACE, _PERIODS_TO_TELL_PACE * monitor.channel.period)
+        if processed != runner.processed or not 0 <= advanced <= _FASTEST_CLOCK * max(
+            elapsed, needed
+        ):
+            self._behind[runner.id] = now
+        elif elapsed >= needed and advanced >= elapsed / _FASTEST_CLOCK:
+            del self._behind[runner.id]
+            commit.order(runner.id, FollowClock())
 
     def fire(self, commit: Commit, now: float) -> None:
         """`now` is a time up to which every sample has been read."""

@@ -7,18 +7,18 @@ import secrets
 import socket
 import time
 
-from service.apart import Apart
+from service.child_process import ChildProcess
 from service.compiling import warm_up
 from service.loop import run_until_signalled
 from service.settings import Settings, SetupError
 from service.store import Store, StoreUnavailable
 from service.store.leases import Lease, Leases, Survey
 from service.store.ledger import Fenced, Ledger
-from service.worker.keeper import Keeper
-from service.worker.lessons import Lessons
+from service.worker.fits import Fits
 from service.worker.partition import Partition
+from service.worker.renewal import LeaseRenewal
 from service.worker.saving import Saving
-from service.worker.turns import Turns
+from service.worker.time_slices import TimeSlices
 from service.worker.webhooks import Webhooks
 
 log = logging.getLogger(__name__)
@@ -59,13 +59,13 @@ class Worker:
         self._leases = Leases(store, self._name)
         self._reports: asyncio.Queue[Survey | SetupError] = asyncio.Queue()
         loop = asyncio.get_running_loop()
-        self._keeper = Keeper(
+        self._renewal = LeaseRenewal(
             store.settings,
             self._name,
             lambda report: loop.call_soon_threadsafe(self._reports.put_nowait, report),
         )
-        self._apart = Apart()
-        self._turns = Turns()
+        self._child = ChildProcess()
+        self._slices = TimeSlices()
         self._webhooks = Webhooks(store)
         self._tenures: dict[Lease, _Tenure] = {}
         self._clock_offset = 0.0
@@ -73,12 +73,12 @@ class Worker:
 
     async def run(self) -> None:
         await self._store.wait_until_reached()
-        self._keeper.start()
+        self._renewal.start()
         log.info("worker started", extra={"worker": self._name})
         try:
             while True:
                 report = await self._reports.get()
-                self._keeper.pulse = time.monotonic()
+                self._renewal.pulse = time.monotonic()
                 if isinstance(report, SetupError):
                     raise report
                 if self._reports.empty():
@@ -100,10 +100,10 @@ class Worker:
         if wanted:
             with contextlib.suppress(StoreUnavailable):
                 await self._store.refresh()
-            for lease in await self._leases.take(wanted, inherit=self._keeper.inherit):
+            for lease in await self._leases.take(wanted, inherit=self._renewal.inherit):
                 self._tenures[lease] = tenure = _Tenure()
                 tenure.task = asyncio.create_task(self._hold(lease, tenure))
-        self._keeper.held, self._keeper.inherit = list(self._tenures), False
+        self._renewal.held, self._renewal.inherit = list(self._tenures), False
 
     async def _hold(self, lease: Lease, tenure: _Tenure) -> None:
         try:
@@ -118,19 +118,19 @@ class Worker:
             log.exception("a partition failed", extra={"partition": lease.partition})
             await asyncio.sleep(self._store.settings.lease)
         self._tenures.pop(lease, None)
-        self._keeper.held = list(self._tenures)
+        self._renewal.held = list(self._tenures)
         await self._leases.release(lease)
 
     async def _tend(self, lease: Lease, tenure: _Tenure) -> None:
-        ledger, lessons = Ledger(self._store, lease), Lessons(self._store, self._apart)
+        ledger, fits = Ledger(self._store, lease), Fits(self._store, self._child)
         saving = Saving(self._store.settings.snapshot_interval)
         await ledger.open()
         partition = Partition(
-            ledger, lessons, saving, self._turns, lambda: time.time() + self._clock_offset
+            ledger, fits, saving, self._slices, lambda: time.time() + self._clock_offset
         )
         try:
             async with self._webhooks.delivering(ledger):
-                async with self._turns.restoring:
+                async with self._slices.restoring:
                     await partition.restore()
                 self._complaint = ""
                 while not tenure.leaving:
@@ -146,7 +146,7 @@ class Worker:
                     await partition.work(entries)
                 await partition.save_all()
         finally:
-            lessons.drop_all()
+            fits.drop_all()
 
     async def _hand_over(self) -> None:
         tasks = [tenure.task for tenure in self._tenures.values()]
@@ -154,8 +154,8 @@ class Worker:
             tenure.leave()
         if tasks:
             await asyncio.wait(tasks, timeout=_SECONDS_TO_HAND_OVER)
-        self._keeper.finish()
-        self._apart.close()
+        self._renewal.finish()
+        self._child.close()
         await self._leases.resign()
         await self._webhooks.close()
         await self._store.link.close()

@@ -50,10 +50,11 @@ async def list_channels(
     openapi_extra={"requestBody": {"required": True, "content": _BODY}},
 )
 async def put_channel(id: Id, request: Request, services: Using, caller: Admin) -> Response:
-    """Create a channel or change it. Detectors keep their state unless the change concerns them."""
+    """Create a channel or change it. An edit keeps all that it does not invalidate."""
     content = await read_json(request)
     if isinstance(content, dict):
-        content.pop("stream", None)  # so that what GET gave can be put back
+        for added in ("stream", "revision"):  # so that what GET gave can be put back
+            content.pop(added, None)
         content.setdefault("id", id)
     channel = await asyncio.to_thread(validated, Channel, content)  # factorises its covariances
     if channel.id != id:

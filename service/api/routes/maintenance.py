@@ -4,13 +4,15 @@ from typing import Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
-from schemas.api import CompensationReset, Flushed, Outcome, Relearning, Remark
+from schemas.alarm import Alarm
+from schemas.api import CompensationReset, Flushed, Outcome, Relearned, Relearning, Remark
 from schemas.base import suggestion
 from schemas.command import ChannelCommand, Command, Flush
 from service.api.access import Operator, action_of, needs
 from service.api.bodies import optional_body, read_model
 from service.api.responses import json_response
 from service.api.services import Id, Services, Using
+from service.monitor.blame import blamed_sensors, warning_of
 
 _QUEUED: dict[int | str, dict[str, Any]] = {202: {"model": Outcome, "description": "Queued"}}
 
@@ -49,12 +51,22 @@ async def reset_compensation(
     )
 
 
-@router.post("/relearn", response_model=Outcome, openapi_extra=optional_body(Relearning))
+@router.post("/relearn", response_model=Relearned, openapi_extra=optional_body(Relearning))
 async def relearn(id: Id, request: Request, services: Using, caller: Operator) -> Response:
-    """Accept the plant as it is now as normal, and learn it from the coming samples."""
+    """Accept the plant as it is now as normal, and learn it from the coming samples.
+
+    The fault of a sensor that is blamed now is not learned, unless `accept_faults`.
+    """
     body = await read_model(request, Relearning)
-    command = ChannelCommand(do="relearn", action=action_of(caller, body), samples=body.samples)
-    return await _send(services, id, command)
+    command = ChannelCommand(
+        do="relearn",
+        action=action_of(caller, body),
+        samples=body.samples,
+        accept_faults=body.accept_faults or None,
+    )
+    alarms = [] if body.accept_faults else (await services.views.alarms([id])).get(id, [])
+    warning = warning_of(blamed_sensors(map(Alarm.model_validate, alarms)))
+    return await _send(services, id, command, **({"warnings": [warning]} if warning else {}))
 
 
 @router.post(
@@ -75,7 +87,7 @@ async def flush(id: Id, services: Using) -> Response:
     return json_response(Flushed(applied=False, waiting_for="backlog" if worker else "worker"), 202)
 
 
-async def _send(services: Services, channel: str, command: Command) -> Response:
+async def _send(services: Services, channel: str, command: Command, **more: object) -> Response:
     await services.outline(channel)
     applied = await services.command(channel, command)
-    return json_response({"applied": applied}, 200 if applied else 202)
+    return json_response({"applied": applied, **more}, 200 if applied else 202)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.contract import Snapshot, load_arrays, save_arrays
-from detectors.kernel import Array, direct, floats, record
+from detectors.contract import Snapshot, save_arrays
+from detectors.kernel import Array, direct, floats, interpreted, record
 from schemas.channel import Channel
-from service.monitor.alignment.clock import FINGERPRINTS
+from service.monitor.alignment.clock import FINGERPRINTS, GAPS, RUN, signals_in
 from service.monitor.alignment.slots import EMPTY_ROW, NOT_SENT, SHORT_GAP, Grid, Rows, align
 
 _COUNTS = ["late", "duplicate", "out_of_order", "unreadable", "missed_slots", "clock_resets"]
@@ -37,6 +37,9 @@ class ClockReset(NamedTuple):
 
 class Aligner:
     def __init__(self, channel: Channel) -> None:
+        self.late: Array | None = None
+        """The samples of the last `take` that came too late for their slots: `t`, then values."""
+        self._columns = channel.columns
         self._grid = _new_grid(channel)
         self._status = self._grid.status[0]
         self._counts = self._grid.status[_COUNTS]
@@ -49,17 +52,45 @@ class Aligner:
     def counts(self) -> dict[str, int]:
         return dict(zip(_COUNTS, map(int, self._counts.item()), strict=True))
 
+    @property
+    def behind_at(self) -> float | None:
+        """The time of the latest sample, if it ends a long run of late ones."""
+        return float(self._status["run_t"]) if self._status["late_run"] >= RUN else None
+
+    def follow_clock(self) -> None:
+        """Take that run for a clock set back, if it goes on."""
+        self._status["follow"] = self.behind_at is not None
+
     def fits(self, channel: Channel) -> bool:
-        """Whether this aligner, with what it holds, serves that channel too."""
+        """Whether the slots that are open can stay so in that channel."""
         mine, theirs = self._grid, _new_grid(channel)
         return bool(
-            mine.status["period"] == theirs.status["period"]
-            and mine.open_values.shape == theirs.open_values.shape
+            self._columns == channel.columns
+            and mine.status["period"] == theirs.status["period"]
+            and self._status["open"] <= len(theirs.open_t)
             and np.array_equal(mine.awaited, theirs.awaited)
         )
 
-    def take_counts_from(self, other: "Aligner") -> None:
-        self._counts[:] = other._counts
+    def successor(self, channel: Channel) -> "Aligner":
+        """An aligner for that channel, on the same grid if it has the same period.
+
+        Flush first unless the channel `fits`.
+        """
+        heir = Aligner(channel)
+        mine, theirs = self._grid, heir._grid
+        heir._counts[:] = self._counts
+        if mine.status["period"] != theirs.status["period"]:
+            return heir
+        heir._restore_clock(save_arrays(mine))
+        heir._status["first"] = 0
+        if self.fits(channel):
+            slots = min(len(mine.open_t), len(theirs.open_t))
+            places = (self._status["first"] + np.arange(slots)) % len(mine.open_t)
+            theirs.open_t[:slots] = mine.open_t[places]
+            theirs.open_values[:slots] = mine.open_values[places]
+        else:
+            heir._status["live_signals"] = 0
+        return heir
 
     def take(self, t: Array, values: Array, *, flush: bool = False) -> list[Stretch | ClockReset]:
         t, values = floats(t), floats(values)
@@ -68,10 +99,15 @@ class Aligner:
             raise ValueError(f"t, values: expected shapes (rows,) and {wanted}, got {got}")
         pieces: list[Stretch | ClockReset] = []
         sample, samples = 0, len(t)
+        late, self.late = np.empty(samples, np.bool_), None
+        any_late = False
         while True:
             room = min(samples - sample, _LONGEST_STRETCH) + len(self._grid.open_t) + 2 * SHORT_GAP
-            out = Rows(np.empty(room), np.empty((room, values.shape[1])), np.empty(room))
-            sample, rows, plain, went_back = self._align(self._grid, t, values, sample, flush, out)
+            out = Rows(np.empty(room), np.empty((room, values.shape[1])), np.empty(room), late)
+            sample, rows, plain, went_back, some_late = self._align(
+                self._grid, t, values, sample, flush, out
+            )
+            any_late |= some_late
             if rows and plain:
                 pieces.append(Stretch(out.t[:rows], out.values[:rows]))
             elif rows:
@@ -79,6 +115,8 @@ class Aligner:
             if went_back:
                 pieces.append(ClockReset(float(t[sample])))
             if sample == samples:
+                if any_late:
+                    self.late = np.column_stack([t[late], values[late]])
                 return pieces
 
     def flush(self) -> list[Stretch | ClockReset]:
@@ -88,7 +126,17 @@ class Aligner:
         return save_arrays(self._grid)
 
     def restore(self, snapshot: Snapshot) -> None:
-        load_arrays(self._grid, snapshot)
+        self._restore_clock(snapshot)
+        np.copyto(self._grid.open_t, snapshot["open_t"])
+        np.copyto(self._grid.open_values, snapshot["open_values"])
+
+    def _restore_clock(self, snapshot: Snapshot) -> None:
+        """Format 1 knew no gaps, and lacks some fields of the status."""
+        grid, saved = self._grid, snapshot["status"]
+        for name in {*saved.dtype.names} & {*(grid.status.dtype.names or ())} - {"awaited_signals"}:
+            grid.status[name] = saved[name]
+        np.copyto(grid.fingerprints, snapshot["fingerprints"])
+        np.copyto(grid.gaps, snapshot.get("gaps", 0.0))
 
 
 def _split_at_long_gaps(out: Rows, rows: int) -> list[Stretch]:
@@ -108,6 +156,7 @@ def _split_at_long_gaps(out: Rows, rows: int) -> list[Stretch]:
 def _new_grid(channel: Channel) -> Grid:
     ring = math.ceil(channel.allowed_lateness / channel.period - 1e-9) + 1
     regular = np.array([not channel.signal(name).on_change for name in channel.columns])
+    awaited = regular if regular.any() else ~regular
     status = record(
         period=float(channel.period),
         head=math.nan,  # the time of the oldest slot that is not closed
@@ -120,18 +169,24 @@ def _new_grid(channel: Channel) -> Grid:
         plain=True,
         group=-1,
         first_fingerprint=0,
-        leader=0,
-        run=0,
+        awaited_signals=interpreted(signals_in)(np.where(awaited, 0.0, NOT_SENT)),
+        live_signals=0,  # those of the last slot
+        run_signals=0,  # and those of the samples that have been late since
+        late_run=0,  # in slots
+        run=0,  # those of them that are outside the gaps
+        follow=False,
         run_t=-math.inf,
         replaying=False,
         before_leap=math.nan,
         since_leap=0,
+        late_since_leap=False,
         **dict.fromkeys(_COUNTS, 0.0),
     )
     return Grid(
         status=status,
-        awaited=regular if regular.any() else ~regular,
+        awaited=awaited,
         open_t=np.full(ring, np.nan),
         open_values=np.full((ring, len(regular)), NOT_SENT),
         fingerprints=np.zeros(FINGERPRINTS, dtype=np.uint16),
+        gaps=np.zeros((GAPS, 2)),
     )

@@ -7,7 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.kernel import Array, Record, kernel, step
-from service.monitor.alignment.clock import clock_went_back, note_leap, remember
+from service.monitor.alignment.clock import (
+    LATE,
+    SET_BACK,
+    classify_old_sample,
+    note_gap,
+    note_leap,
+    remember,
+    signals_in,
+)
 
 NOT_SENT = math.inf
 """Marks a signal that a sample does not carry. NaN marks one that it carries as null."""
@@ -28,6 +36,8 @@ class Grid(NamedTuple):
     """A ring of the slots that may still get samples; NaN for one that has had none."""
     open_values: Array
     fingerprints: NDArray[np.uint16]
+    gaps: Array
+    """From when until when there were no data, for the gaps that a backlog may yet fill."""
 
 
 class Rows(NamedTuple):
@@ -35,30 +45,34 @@ class Rows(NamedTuple):
     values: Array
     skipped: Array
     """How many slots were skipped before each row; EMPTY_ROW for a slot without a sample."""
+    late: NDArray[np.bool_]
+    """For each sample, not each row: whether it came too late for its slot."""
 
 
 @kernel
 def align(
     grid: Grid, t: Array, values: Array, start: int, flush: bool, out: Rows
-) -> tuple[int, int, bool, bool]:
+) -> tuple[int, int, bool, bool, bool]:
     """Take samples from `start` on, until `out` may be full or the clock has been set back.
 
     Returns the first sample not taken, the number of rows written, whether they are without
-    gaps, and whether the clock went back.
+    gaps, whether the clock went back, and whether any sample was late.
     """
     s = grid.status[0]
     room = len(out.t) - len(grid.open_t) - SHORT_GAP - 1
-    sample, went_back = start, False
+    sample, went_back, late_at_first = start, False, s["late"]
     while sample < len(t) and s["written"] < room and not went_back:
+        late = s["late"]
         went_back = not _take(grid, s, t[sample], values[sample], out)
+        out.late[sample] = s["late"] > late
         sample += not went_back
     if flush or went_back:
         _close(grid, s, s["open"], out)
     if went_back:
-        _start_again(s, t[sample])
+        _start_again(grid, s, t[sample])
     written, plain = s["written"], s["plain"]
     s["written"], s["plain"] = 0, True
-    return sample, written, plain, went_back
+    return sample, written, plain, went_back, s["late"] > late_at_first
 
 
 @step
@@ -72,10 +86,11 @@ def _take(grid: Grid, s: Any, t: float, values: Array, out: Rows) -> bool:
     position = (t - s["head"]) / s["period"]
     offset = np.floor(position + 0.5)
     if offset < 0 and not (offset == -1 and s["last_complete"]):
-        if clock_went_back(s, grid.fingerprints, t, values, offset):
+        verdict = classify_old_sample(s, grid.fingerprints, grid.gaps, t, values, offset)
+        if verdict == SET_BACK:
             return False
-        s["duplicate"] += s["replaying"]
-        s["late"] += not s["replaying"]
+        s["duplicate"] += verdict != LATE
+        s["late"] += verdict == LATE
     elif offset < 0:
         s["duplicate"] += 1
     if offset == -1:
@@ -154,6 +169,8 @@ def _write(grid: Grid, s: Any, place: int, out: Rows) -> None:
     if empty > 0:
         s["plain"] = False
         s["missed_slots"] += min(empty, 1e15)
+        note_gap(s, grid.gaps, grid.open_t[place], empty)
+    s["live_signals"] = signals_in(grid.open_values[place]) & s["awaited_signals"]
     if empty <= SHORT_GAP:
         for before in range(int(empty), 0, -1):
             out.t[row], out.skipped[row] = grid.open_t[place] - before * s["period"], EMPTY_ROW
@@ -174,7 +191,9 @@ def _write(grid: Grid, s: Any, place: int, out: Rows) -> None:
 
 
 @step
-def _start_again(s: Any, t: float) -> None:
+def _start_again(grid: Grid, s: Any, t: float) -> None:
+    for i in range(len(grid.gaps)):
+        grid.gaps[i, 0] = grid.gaps[i, 1] = 0.0
     s["head"], s["empty"], s["phase_samples"] = t, SHORT_GAP + 1.0, 0
     s["missed_slots"] -= s["empty"]  # the break is there to restart the detectors, and is no gap
     s["clock_resets"] += 1

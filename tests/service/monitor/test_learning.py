@@ -2,7 +2,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from schemas.channel import Channel
-from schemas.command import Arm, ChannelCommand, Configure
+from schemas.command import ApplyFit, Arm, ChannelCommand, Configure
 from schemas.event import Action
 from service.monitor import Monitor
 from tests.support.monitors import Run, random_plant
@@ -36,9 +36,9 @@ def test_a_fit_done_elsewhere_gives_the_same_events_and_state():
     assert deferred.monitor.state() == inline.monitor.state()
 
 
-def test_the_answer_to_an_earlier_lesson_is_ignored():
+def test_the_answer_to_an_earlier_request_is_ignored():
     run = Run(LEARNING, record(500), fit_inline=False)
-    stale = run.monitor.lesson.solve()
+    stale = run.monitor.fit_request.solve()
     run.apply(ChannelCommand(do="relearn", action=Action(by="me", at=0))).send(record(500))
     assert run.apply(stale).monitor.state().mode == "learning"
 
@@ -46,7 +46,8 @@ def test_the_answer_to_an_earlier_lesson_is_ignored():
 def test_an_operator_can_accept_a_new_normal():
     y = record(2000)
     run = Run(LEARNING).send(y[:1000])
-    run.apply(ChannelCommand(do="relearn", action=Action(by="me", at=0))).send(y[1000:])
+    relearn = ChannelCommand(do="relearn", action=Action(by="me", at=0), accept_faults=True)
+    run.apply(relearn).send(y[1000:])
     assert (len(run.of("channel.armed")), len(run.raised), run.active) == (2, 1, [])
 
 
@@ -59,7 +60,9 @@ def test_declaring_the_channel_again_keeps_what_it_has_learned():
 
 
 def test_a_failed_fit_is_shown_and_learning_starts_again():
-    run = Run(LEARNING, record(600), fit_inline=False).apply(Arm(lesson=1, error="no signal moves"))
+    run = Run(LEARNING, record(600), fit_inline=False).apply(
+        ApplyFit(lesson=1, error="no signal moves")
+    )
     state = run.monitor.state()
     assert (state.mode, state.learning.collected) == ("learning", 100)
     assert "no signal moves" in state.error

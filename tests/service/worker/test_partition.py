@@ -1,7 +1,6 @@
 """A worker in this process, so that its computation can be made to fail."""
 
 import asyncio
-import contextlib
 import json
 
 from schemas.channel import Channel
@@ -13,10 +12,10 @@ from service.settings import Settings
 from service.store import Store
 from service.store.feed import Selection
 from service.store.link import command
-from service.worker.worker import Worker
 from tests.support.processes import FAULTWATCH, Process, environment
 from tests.support.receiver import Receiver
 from tests.support.redis import RedisServer
+from tests.support.workers import working
 
 ACTION = Action(by="test", at=0)
 HANGING_WORKER = """
@@ -26,14 +25,6 @@ from service.worker.partition import Partition
 Partition.restore = lambda self: time.sleep(600)
 main()
 """
-
-
-@contextlib.asynccontextmanager
-async def working(settings):
-    task = asyncio.create_task(Worker(Store(settings)).run())
-    yield
-    task.cancel()
-    await asyncio.wait([task])
 
 
 async def define(services, id):

@@ -17,13 +17,13 @@ log = logging.getLogger(__name__)
 _RENEWALS_A_LEASE = 4
 
 
-class Keeper(threading.Thread):
-    """A worker that stops taking its reports is hung: then the keeper ends the process."""
+class LeaseRenewal(threading.Thread):
+    """A worker that stops taking its reports is hung: then this thread ends the process."""
 
     def __init__(
         self, settings: Settings, name: str, report: Callable[[Survey | SetupError], object]
     ) -> None:
-        super().__init__(name="keeper", daemon=True)
+        super().__init__(name="lease renewal", daemon=True)
         self.held: list[Lease] = []
         self.inherit = True
         self.pulse = time.monotonic()

@@ -3,11 +3,11 @@
 import asyncio
 import time
 
-_SECONDS_A_TURN = 0.01
+_SECONDS_A_SLICE = 0.01
 _RESTORING_AT_ONCE = 2
 
 
-class Turns:
+class TimeSlices:
     """One partition computes at a time, briefly, so that answers from the store are still read.
 
     Were each to compute in every round of the loop, an overloaded worker would time out on its
@@ -26,4 +26,4 @@ class Turns:
     async def wait(self) -> None:
         async with self._queue:
             await asyncio.sleep(0)
-        self._ends = time.monotonic() + _SECONDS_A_TURN
+        self._ends = time.monotonic() + _SECONDS_A_SLICE

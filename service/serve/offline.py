@@ -14,12 +14,12 @@ from service.store.link import Link, StoreUnavailable
 Outcome = TypeVar("Outcome")
 
 
-def visit_store(
+def with_store(
     settings: Settings, job: Callable[[Link], Awaitable[Outcome]], *, replacing: bool
 ) -> Outcome:
     """A job that is `replacing` an embedded store may create it, and must have it to itself."""
 
-    async def visit() -> Outcome:
+    async def run() -> Outcome:
         async with _url(settings, replacing) as url:
             link = Link(url, settings.wait_for_replicas if settings.redis else 0)
             try:
@@ -29,7 +29,7 @@ def visit_store(
             finally:
                 await link.close()
 
-    return asyncio.run(visit())
+    return asyncio.run(run())
 
 
 @contextlib.asynccontextmanager

@@ -11,7 +11,7 @@ from service.api.routes.ingest import post_samples, post_samples_of_many_channel
 _INGEST = re.compile(r"/v1/(?:channels/([^/]+)/)?samples")
 
 
-class Express:
+class IngestShortcut:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

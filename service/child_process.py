@@ -15,7 +15,7 @@ Outcome = TypeVar("Outcome")
 _IDLE_SECONDS = 30
 
 
-class Apart:
+class ChildProcess:
     """One job at a time, in a process that is started on demand and ends when idle."""
 
     def __init__(self) -> None:

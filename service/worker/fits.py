@@ -3,9 +3,9 @@
 import asyncio
 import logging
 
-from schemas.command import Arm
-from service.apart import Apart
-from service.monitor.learning import Lesson
+from schemas.command import ApplyFit
+from service.child_process import ChildProcess
+from service.monitor.learning import FitRequest
 from service.store import Store, StoreUnavailable
 from service.store.catalog import Catalog
 from service.worker.runner import Runner
@@ -13,15 +13,19 @@ from service.worker.runner import Runner
 log = logging.getLogger(__name__)
 
 
-class Lessons:
-    def __init__(self, store: Store, apart: Apart) -> None:
+class Fits:
+    def __init__(self, store: Store, child: ChildProcess) -> None:
         self._catalog = Catalog(store)
-        self._apart = apart
+        self._child = child
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
     def review(self, runner: Runner) -> None:
-        if runner.id not in self._tasks and runner.monitor and (lesson := runner.monitor.lesson):
-            self._tasks[runner.id] = asyncio.create_task(self._solve(runner.id, lesson))
+        if (
+            runner.id not in self._tasks
+            and runner.monitor
+            and (request := runner.monitor.fit_request)
+        ):
+            self._tasks[runner.id] = asyncio.create_task(self._solve(runner.id, request))
 
     def drop(self, channel: str) -> None:
         if task := self._tasks.pop(channel, None):
@@ -31,15 +35,15 @@ class Lessons:
         for channel in list(self._tasks):
             self.drop(channel)
 
-    async def _solve(self, channel: str, lesson: Lesson) -> None:
+    async def _solve(self, channel: str, request: FitRequest) -> None:
         try:
-            arm = await self._apart.run(lesson.solve)
+            outcome = await self._child.run(request.solve)
         except (ValueError, ChildProcessError) as error:
             log.error("a fit failed", extra={"channel": channel, "reason": str(error)})
-            arm = Arm(lesson=lesson.number, error=str(error))
+            outcome = ApplyFit(lesson=request.number, error=str(error))
         while True:
             try:
-                await self._catalog.order(channel, arm)
+                await self._catalog.order(channel, outcome)
             except StoreUnavailable:
                 await asyncio.sleep(1)
             else:
