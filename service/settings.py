@@ -14,6 +14,7 @@ from pydantic import (
     HttpUrl,
     SecretStr,
     ValidationError,
+    field_validator,
     model_validator,
 )
 from pydantic_settings import (
@@ -95,8 +96,18 @@ class Settings(BaseSettings):
     events_kept: int = Field(default=10_000, ge=1)
     journal_kept: int = Field(default=10_000, ge=1)
 
+    archive: str | None = None
+    archive_interval: Duration = Field(default=30.0, gt=0)
+    archive_retention: Duration | None = Field(default=None, gt=0)
+    archive_buffer: ByteSize = ByteSize(1024 * MIB)
+
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("archive", mode="before")
+    @classmethod
+    def _off_is_a_word(cls, value: Any) -> Any:
+        return "off" if value is False else value  # as YAML reads it
 
     @model_validator(mode="after")
     def _key_has_a_certificate(self) -> Self:
