@@ -9,7 +9,15 @@ from schemas.base import Duration, Name, Strict, iso_time
 from schemas.channel import Channel
 from schemas.event import Event, Jump
 from schemas.limits import MAX_LEARN_SAMPLES
-from schemas.overview import ChannelRow, JournalEntry, PartitionStatus, RejectedEntry, ValueRow
+from schemas.overview import (
+    ArchiveStatus,
+    ChannelRow,
+    JournalEntry,
+    Memory,
+    PartitionStatus,
+    RejectedEntry,
+    ValueRow,
+)
 
 Role = Literal["ingest", "viewer", "operator", "admin"]
 Cause = Literal["created", "edited", "relearned", "upgraded"]
@@ -166,11 +174,16 @@ class JournalPage(Published):
     """The `before` of the next page, if there may be one."""
 
 
-class HistoryRows(Published):
+class _History(Published):
+    reduced: bool = False
+    """With `points`: each two rows are the least and the greatest values of an interval."""
+
+
+class HistoryRows(_History):
     history: list[dict[str, float | None]]
 
 
-class HistoryColumns(Published):
+class HistoryColumns(_History):
     columns: dict[str, list[float | None]]
 
 
@@ -187,6 +200,8 @@ class JumpList(Published):
 class Status(Published):
     ready: bool
     """Whether every partition has a worker."""
+    refusing: str | None = None
+    """Why samples are refused, if they are."""
     version: str
     channels: int
     workers: list[str]
@@ -196,3 +211,5 @@ class Status(Published):
     partitions: list[PartitionStatus]
     rejected: list[RejectedEntry]
     """The latest stream entries that were set aside."""
+    memory: Memory
+    archive: ArchiveStatus | None = None

@@ -118,6 +118,21 @@ class PartitionStatus(Published):
     channels: int
 
 
+class Memory(Published):
+    """Of the store, in bytes. In a cluster, estimated from one node."""
+
+    used: int
+    limit: int | None
+
+
+class ArchiveStatus(Published):
+    location: str
+    waiting: int
+    """Bytes of rows and events that are only in the store so far."""
+    error: str | None
+    """Why they cannot be written."""
+
+
 class RejectedEntry(Published):
     """A stream entry that was set aside."""
 

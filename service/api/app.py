@@ -23,6 +23,7 @@ from service.api.routes import (
     design,
     events,
     health,
+    history,
     ingest,
     journal,
     maintenance,
@@ -34,11 +35,12 @@ from service.api.routes import (
 from service.api.services import Services
 from service.api.shortcut import IngestShortcut
 from service.settings import SetupError
-from service.store import Store
+from service.store import Store, StoreUnavailable
 
 _SUBJECTS = (
     ingest,
     state,
+    history,
     channels,
     revisions,
     design,
@@ -113,8 +115,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 async def _watch(store: Store) -> None:
     """Find a store that was down at the start, and notice one that has been replaced."""
     while True:
-        with contextlib.suppress(SetupError):
+        with contextlib.suppress(SetupError, StoreUnavailable):
             await store.wait_until_reached()
+            await store.measure_memory()
         await asyncio.sleep(_REFRESH_SECONDS)
 
 

@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 from schemas.overview import PRIORITIES
 from schemas.state import Mode
 from service.api.services import Services
-from service.store import StoreUnavailable
-from service.store.views import Health
+from service.store import Store, StoreUnavailable
+from service.store.views import Health, archive_status
 
 _PREFIX = "faultwatch_"
 
@@ -28,10 +28,12 @@ class _Gathered(Collector):
 async def exposition(services: Services) -> bytes:
     try:
         health, attention = await services.views.health(), await services.views.attention()
+        refusal = await services.views.refusal(health)
     except StoreUnavailable:
         stored = []
     else:
         stored = [*_totals(health), *_partitions(services, health), *_channels(health, attention)]
+        stored += _room(services.store, health, refusal)
     own = [
         _gauge("store_up", "Whether the store answers.", bool(stored)),
         _gauge("listeners", "Open WebSockets of this API.", services.hub.connections),
@@ -79,6 +81,15 @@ def _partitions(services: Services, health: list[Health]) -> Iterator[Metric]:
     )
     yield _gauge("workers", "Workers with a partition.", len({s.worker for s in statuses} - {None}))
     yield _gauge("webhook_backlog", "Events that a webhook is behind.", undelivered, "webhook")
+
+
+def _room(store: Store, health: list[Health], refusal: str | None) -> Iterator[Metric]:
+    yield _gauge("refusing", "Whether samples are refused for want of room.", bool(refusal))
+    yield _gauge("store_memory_bytes", "Memory that the store uses.", store.memory_used)
+    yield _gauge("store_memory_limit_bytes", "Zero if there is none.", store.memory_limit)
+    if archive := archive_status(store, health):
+        yield _gauge("archive_up", "Whether the archive can be written.", not archive.error)
+        yield _gauge("archive_backlog_bytes", "Rows and events not yet archived.", archive.waiting)
 
 
 def _channels(health: list[Health], attention: dict[str, dict[str, Any]]) -> Iterator[Metric]:

@@ -13,6 +13,7 @@ from schemas.channel import Channel
 from schemas.command import Command
 from schemas.event import Action
 from schemas.state import ChannelState
+from service.api.history import Histories
 from service.api.hub import Hub
 from service.child_process import ChildProcess, Outcome
 from service.monitor import Monitor, state_from
@@ -45,6 +46,7 @@ class Services:
         self.catalog = Catalog(store)
         self.intake = Intake(store)
         self.views = Views(store)
+        self.histories = Histories(store, self.views)
         self.revisions = Revisions(store)
         self.feed = Feed(store)
         self.hub = Hub(store)

@@ -27,6 +27,14 @@ Redis = Annotated[
         help="redis://, rediss:// or unix:// of a server or any cluster node.", metavar="URL"
     ),
 ]
+Archive = Annotated[
+    str | None,
+    typer.Option(
+        help="A folder, s3://BUCKET/PREFIX, or `off`.",
+        metavar="PLACE",
+        show_default="in the data folder, or where the store says",
+    ),
+]
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from service.cli.options import plain_errors
-from service.cli.running import Config, Host, Port, Redis, configured
+from service.cli.running import Archive, Config, Host, Port, Redis, configured
 
 
 def serve(
@@ -27,10 +27,11 @@ def serve(
         ),
     ] = None,
     config: Config = None,
+    archive: Archive = None,
 ) -> None:
     """Run the API and workers, with an embedded store unless --redis is given."""
     options = {"host": host, "port": port, "data_dir": data_dir, "redis": redis, "workers": workers}
-    with configured(config, **options) as settings:
+    with configured(config, archive=archive, **options) as settings:
         from service.files import read_channels
         from service.serve import serve as run
 

@@ -49,6 +49,12 @@ async def embedded_store(settings: Settings) -> AsyncIterator[str]:
             yield f"unix://{quote(str(path))}"
 
 
+def with_archive(settings: Settings) -> Settings:
+    """Unless told otherwise, the archive is in the data folder."""
+    usual = str(settings.data_dir.absolute() / "archive")
+    return settings.model_copy(update={"archive": settings.archive or usual})
+
+
 class _Server:
     def __init__(self, binary: Path, folder: Path, path: Path, settings: Settings) -> None:
         self._binary = binary

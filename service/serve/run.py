@@ -11,7 +11,7 @@ from schemas.channel import Channel
 from service.loop import run_until_signalled
 from service.serve.address import listen, url_of
 from service.serve.children import supervised
-from service.serve.embedded import embedded_store
+from service.serve.embedded import embedded_store, with_archive
 from service.serve.workers import start_worker
 from service.settings import Settings, SetupError
 from service.store import Store, StoreUnavailable
@@ -61,9 +61,14 @@ async def _serve(
             redis = await stack.enter_async_context(embedded_store(settings))
             settings, family = settings.model_copy(update={"redis": redis}), "worker"
             print(f"Data in {settings.data_dir.absolute()}, store at {redis}", flush=True)
+            settings = with_archive(settings)
         store = Store(settings)
         stack.push_async_callback(store.link.close)
         await _reach(store)
+        if not settings.archive and not store.names_archive:
+            store = Store(settings := with_archive(settings))
+            stack.push_async_callback(store.link.close)
+            await _reach(store)
         for number in range(1, settings.workers + 1):
             start = partial(start_worker, settings, f"{family}-{number}")
             await stack.enter_async_context(supervised("worker", start))

@@ -4,20 +4,23 @@ Each partition is read by one script, so its samples, states and events belong t
 Partitions share nothing, so they need not belong to the same one.
 """
 
+import contextlib
 import secrets
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from service.store.archive import Header, Item, read_header, read_items, writing
-from service.store.keys import META, WORKERS, keys_of
+from service.archive import Location
+from service.archive.copying import check_path, files_of, put_back
+from service.store.backup_file import Header, Item, read_header, read_items, writing
+from service.store.keys import META, WORKERS, keys_of, partition_of
 from service.store.link import Call, Link, Script, command
 from service.store.store import FORMAT, READABLE, RESTORING, check_format
 
 _DUMP, _WIPE = Script("dump"), Script("wipe")
-_LEASE_FIELDS = (b"fence", b"worker", b"expires")
+_LEASE_FIELDS = (b"fence", b"worker", b"expires", b"archive_error")
 _PATIENCE_SECONDS = 300
 _ROWS_A_CALL = 100
 _CALLS_A_TRIP = 500
@@ -26,23 +29,63 @@ _CALLS_A_TRIP = 500
 class Contents(NamedTuple):
     header: Header
     channels: int
+    files: int = 0
+    """Of the archive."""
 
 
-async def back_up(link: Link, path: Path) -> Contents:
+async def named_archive(link: Link) -> str | None:
+    """Where the store says that its archive is."""
+    address = await link.run(command("HGET", META, "archive"))
+    return address.decode() if address else None
+
+
+async def back_up(link: Link, path: Path, archive: Location | None = None) -> Contents:
     meta = command("HMGET", META, "format", "partitions", "epoch")
     found, partitions, _ = before = await link.run(meta)
     if not found:
         raise ValueError("the store holds nothing of Faultwatch; is it the right one?")
     check_format(found)
-    header, channels = Header(format=int(found), partitions=int(partitions), time=time.time()), 0
+    header = Header(format=int(found), partitions=int(partitions), time=time.time())
+    channels, progress = 0, [dict[bytes, bytes]() for _ in range(header.partitions)]
     with writing(path, header) as write:
         for partition in range(header.partitions):
             for key in await link.run(_DUMP(keys_of(partition).prefix), block=_PATIENCE_SECONDS):
                 write(item := _item(partition, *key))
                 channels += _channels_in(item)
+                if item.name == "progress":
+                    progress[partition] = {row[0]: row[1] for row in item.rows}
+        # After the store, so that a row which has left that meanwhile is found here.
+        files = _copy_archive(archive, progress, write) if archive else 0
         if await link.run(meta) != before:
             raise ValueError("the store was emptied or restored meanwhile; no backup was made")
-    return Contents(header, channels)
+    return Contents(header, channels, files)
+
+
+def _copy_archive(
+    archive: Location, progress: list[dict[bytes, bytes]], write: Callable[[Item], None]
+) -> int:
+    moments = [int(marks.get(b"stored", 0)) for marks in progress]
+    files = 0
+    with _plain_failure(archive):
+        if not archive.exists() and any(marks.get(b"archiving") == b"1" for marks in progress):
+            raise OSError("there is none")
+        for name, content in files_of(
+            archive, lambda channel: moments[partition_of(channel, len(moments))], min(moments)
+        ):
+            write(Item(0, name, "file", [], [[content]]))
+            files += 1
+    return files
+
+
+@contextlib.contextmanager
+def _plain_failure(archive: Location) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(
+            f"cannot copy the archive at {archive.address}: {error.strerror or error}; "
+            "--archive says where it is, and `--archive off` leaves it out"
+        ) from None
 
 
 def examine(path: Path) -> Contents:
@@ -53,16 +96,29 @@ def examine(path: Path) -> Contents:
             f"{path} holds a store of format {header.format}, and this version of Faultwatch "
             f"reads format {FORMAT}; upgrade Faultwatch"
         )
-    return Contents(header, sum(map(_channels_in, read_items(path))))
+    channels = files = 0
+    for item in read_items(path):
+        channels += _channels_in(item)
+        if item.kind == "file":
+            check_path(item.name)
+            files += 1
+    return Contents(header, channels, files)
 
 
-async def restore(link: Link, path: Path, header: Header, *, force: bool) -> None:
+async def restore(
+    link: Link, path: Path, header: Header, *, force: bool, archive: Location | None = None
+) -> None:
     """Replace all of Faultwatch in the store by a backup that has been examined."""
     found, before = await link.run(command("HMGET", META, "format", "partitions"))
     affected = range(max(int(before or 0), header.partitions))
     await _refuse_workers(link)
     if not force:
         await _refuse_contents(link, found, affected)
+    if archive:  # first, because it only adds, and is the likelier to fail
+        with _plain_failure(archive):
+            put_back(
+                archive, ((x.name, x.rows[0][0]) for x in read_items(path) if x.kind == "file")
+            )
 
     # Until the last step no API or worker takes this store, however the restore ends.
     mark = command("HSET", META, "format", RESTORING, "partitions", len(affected), "epoch", "")
@@ -78,7 +134,8 @@ async def restore(link: Link, path: Path, header: Header, *, force: bool) -> Non
         "epoch",
         secrets.token_hex(3),
     )
-    await link.run(command("HSET", META, *described), durable=True)
+    place = ("archive", archive.address) if archive else ()
+    await link.run(command("HSET", META, *described, *place), durable=True)
 
 
 async def _refuse_workers(link: Link) -> None:
@@ -127,6 +184,8 @@ def _item(partition: int, name: bytes, kind: bytes, content: list[Any], marks: l
 
 def _calls(item: Item) -> Iterator[Call]:
     key = keys_of(item.partition).prefix + item.name
+    if item.kind == "file":
+        return
     if item.kind == "stream":
         last_id, *groups = item.marks
         yield from (command("XADD", key, *row) for row in item.rows)

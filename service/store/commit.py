@@ -13,13 +13,14 @@ from schemas.channel import Channel
 from schemas.command import Command
 from schemas.event import Event
 from schemas.overview import Attention, JournalEntry
-from service.settings import Settings
+from service.store import unarchived
 from service.store.cursor import Mark
 from service.store.entries import Position, id_of, order_fields
 from service.store.keys import Keys
 from service.store.link import Argument
 from service.store.records import Snapshot
 from service.store.revisions import packed
+from service.store.store import Store
 
 JUMPS_KEPT = 200
 REJECTED_KEPT = 100
@@ -29,34 +30,45 @@ _EXCERPT = 500
 
 
 class Commit:
-    def __init__(self, keys: Keys, settings: Settings, last_event: Mark, channels: int) -> None:
+    def __init__(
+        self, store: Store, keys: Keys, last_event: Mark, stored: int, channels: int
+    ) -> None:
         self.last_event, self._stamp = last_event
+        self.stored = stored
+        """The commit's millisecond, by which the archive orders its rows."""
         self.has_events = False
-        self.pack_bytes = 0
+        self.has_deletion = False
+        """Then it takes no more entries: a new channel of that id must be stored later."""
+        self.pack_bytes = self.unarchived_bytes = 0
         self.counters: Counter[str] = Counter()
-        self.history_rows = settings.history_rows
-        self.history_bytes = settings.history_memory // max(1, channels)
-        """What each channel may keep, if there are so many."""
+        self.budget = store.budget
+        self.history_rows = store.settings.history_rows
+        self.history_bytes = self.budget.history_bytes // max(1, channels)
+        """What each channel may keep in its ring, if there are so many."""
         self._keys = keys
-        self._settings = settings
+        self._settings = store.settings
+        self._archiving = store.archive is not None
         self._now = time.time()
         self._words: list[Argument] = []
         self._history: defaultdict[str, list[bytes]] = defaultdict(list)
         self._history_sizes: dict[str, int] = {}
+        self._rows_to_archive: list[tuple[str, bytes]] = []
+        self._events_to_archive: list[tuple[str, int, str]] = []
         self._fields: defaultdict[str, dict[str, bytes | None]] = defaultdict(dict)
 
     @property
     def has_writes(self) -> bool:
-        return bool(self._words or self._fields)
+        return bool(self._words or self._fields or self._history_sizes)
 
     def publish(self, event: Event) -> None:
         self.last_event, self.has_events = self.last_event + 1, True
         number = f"{self.last_event}-{self._stamp}"
         text = event.model_dump_json()
         self._write(
-            *("XADD", self._keys.events, "MAXLEN", self._settings.events_kept, number),
+            *("XADD", self._keys.events, "MAXLEN", self.budget.events, number),
             *("at", self._now, "channel", event.channel, "type", event.type, "event", text),
         )
+        self.archive_event(event.channel, self.last_event, text)
         self.counters[f"events:{event.type}"] += 1
         if event.jump:
             self._write("RPUSH", self._keys.jumps(event.channel), text)
@@ -68,7 +80,8 @@ class Commit:
         """Actions have a stream of their own, so that no flood of alarms pushes them out."""
         key = self._keys.actions if event.action else self._keys.journal
         entry = JournalEntry.of(event, self._now).model_dump_json()
-        self._write("XADD", key, "MAXLEN", self._settings.journal_kept, "*", "entry", entry)
+        kept = self._settings.journal_kept if event.action else self.budget.journal
+        self._write("XADD", key, "MAXLEN", kept, "*", "entry", entry)
 
     def reject(self, position: Position, reason: str, content: bytes = b"") -> None:
         self.counters["rejected"] += 1
@@ -87,6 +100,28 @@ class Commit:
 
     def columns(self, channel: str, line: bytes) -> None:
         self._write("HPUSHLINE", self._keys.columns, channel, line)
+
+    def layout(self, digest: bytes, line: bytes) -> None:
+        """The columns of rows that are to be archived."""
+        if self._archiving:
+            self._write("HSET", self._keys.layouts, digest, line)
+
+    def created(self, channel: str) -> None:
+        self._fields[self._keys.created][channel] = b"%d" % self.stored
+
+    def archive_rows(self, channel: str, rows: bytes) -> None:
+        if self._archiving:
+            self._rows_to_archive.append((channel, rows))
+
+    def archive_event(self, channel: str, number: int, text: str) -> None:
+        if self._archiving:
+            self._events_to_archive.append((channel, number, text))
+
+    def note_archiving(self) -> None:
+        """That the archive has, or is about to get, all rows and events that the store has."""
+        self._write("HSET", self._keys.progress, "archiving", int(self._archiving))
+        if not self._archiving:
+            self._write("HDEL", self._keys.progress, "archive_error")
 
     def history(self, channel: str, rows: bytes) -> None:
         self._history[channel].append(rows)
@@ -118,27 +153,40 @@ class Commit:
 
     def forget(self, channel: str) -> None:
         keys = self._keys
+        self.has_deletion = True
         self._history.pop(channel, None)
+        self._history_sizes.pop(channel, None)
         self._fields.pop(keys.revisions(channel), None)
         self._write("DEL", keys.history(channel), keys.jumps(channel), keys.revisions(channel))
         self._write("HDEL", keys.columns, channel)
-        for key in (keys.states, keys.alarms, keys.attention, keys.fitted, keys.snapshots):
+        for key in (
+            keys.states,
+            keys.alarms,
+            keys.attention,
+            keys.fitted,
+            keys.snapshots,
+            keys.created,
+        ):
             self._fields[key][channel] = None
 
     def advance(self, position: Position, needed_from: Position) -> None:
         """Entries before `needed_from` are in every snapshot that they concern."""
         newest = ("events", self.last_event, "stamp", self._stamp) if self.has_events else ()
-        self._write("HSET", self._keys.progress, "position", id_of(position), *newest)
+        self._write(
+            "HSET", self._keys.progress, "position", id_of(position), "stored", self.stored, *newest
+        )
         self._write("XTRIM", self._keys.samples, "MINID", id_of(needed_from))
 
     def words(self) -> list[Argument]:
         """The writes, as commit.lua takes them."""
         words = self._words.copy()
-        for write in chain(self._history_writes(), self._gathered_writes()):
+        for write in chain(self._history_writes(), self._archive_writes(), self._gathered_writes()):
             words += len(write), *write
         return words
 
     def _history_writes(self) -> Iterator[tuple[Argument, ...]]:
+        for channel in self._history_sizes.keys() - self._history.keys():
+            yield "KEEPBYTES", self._keys.history(channel), self._history_sizes[channel]
         for channel, chunks in self._history.items():
             key, size = self._keys.history(channel), self._history_sizes.get(channel)
             if size is not None:
@@ -150,6 +198,14 @@ class Commit:
                 yield "RPUSH", key, chunk
             if size is not None:
                 yield "KEEPBYTES", key, size
+
+    def _archive_writes(self) -> Iterator[tuple[Argument, ...]]:
+        if self._rows_to_archive or self._events_to_archive:
+            entry = unarchived.encode(self.stored, self._rows_to_archive, self._events_to_archive)
+            self.unarchived_bytes = entry.size
+            fields = "contents", entry.contents, "rows", entry.rows, "events", entry.events
+            yield "XADD", self._keys.unarchived, f"{self.stored}-0", *fields
+            yield "HINCRBY", self._keys.progress, "unarchived", entry.size
 
     def _gathered_writes(self) -> Iterator[tuple[Argument, ...]]:
         for name, count in self.counters.items():

@@ -5,12 +5,12 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from service.store.keys import keys_of
-from service.store.link import Argument, Call, Script
+from service.store.link import Argument, Call, Script, StoreUnavailable
 from service.store.store import Store
 
 REMEMBERED_SECONDS = 3600
-REMEMBERED_REQUESTS = 10_000
-"""A partition recognises a repeated request within both of these."""
+"""For how long a partition recognises a repeated request, within its budget."""
+ARCHIVE_FULL = "the archive cannot be written, and archive_buffer is used up"
 
 _APPEND = Script("append")
 _ANY_VERSION = b"*"
@@ -82,7 +82,14 @@ class Intake:
 
     def _call(self, partition: int, version: bytes, parcels: list[Parcel]) -> Call:
         limit = 0 if version is _ANY_VERSION else int(self._store.settings.max_backlog)
-        words: list[Argument] = [version, limit, REMEMBERED_SECONDS, REMEMBERED_REQUESTS]
+        budget = self._store.budget
+        words: list[Argument] = [
+            version,
+            limit,
+            REMEMBERED_SECONDS,
+            budget.requests,
+            budget.unarchived_bytes,
+        ]
         for parcel in parcels:
             words += parcel.fingerprint, parcel.samples, parcel.pack
         return _APPEND(keys_of(partition).prefix, *words)
@@ -91,6 +98,8 @@ class Intake:
 def _refusal(reply: Any) -> Exception | None:
     if isinstance(reply, Exception):
         return reply
+    if reply == b"archive":
+        return StoreUnavailable(ARCHIVE_FULL)
     if isinstance(reply, bytes):
         return StaleCatalog() if reply == b"stale" else BacklogFull()
     return None

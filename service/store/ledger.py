@@ -12,8 +12,9 @@ from service.store.keys import keys_of
 from service.store.leases import Lease
 from service.store.link import Call, Script, StoreUnavailable, command, urgent
 from service.store.store import Store, pairs
+from service.store.unarchived import Batch
 
-_COMMIT = Script("commit")
+_COMMIT, _ARCHIVED = Script("commit"), Script("archived")
 _ENTRIES_AT_FIRST, _ENTRIES_A_READ, _BYTES_A_READ = 8, 2000, 2**20
 
 
@@ -32,6 +33,13 @@ class Ledger:
         self.partition = lease.partition
         self.position = START
         """Of the last entry whose effects are committed."""
+        self.stored = 0
+        """The millisecond of the last commit."""
+        self.unarchived = 0
+        """Bytes that wait for the archive."""
+        self.archive_error = ""
+        self.was_archiving = False
+        """Whether the last owner had an archive."""
         self._store = store
         self._lease = lease
         self._commits = 0
@@ -41,12 +49,17 @@ class Ledger:
         self._published = asyncio.Event()
 
     async def open(self) -> None:
-        (position, commits, events), newest = await self._store.link.run_all(
+        progress, newest = await self._store.link.run_all(
             [
-                command("HMGET", self.keys.progress, "position", "commit", "events"),
+                command("HGETALL", self.keys.progress),
                 command("XREVRANGE", self.keys.events, "+", "-", "COUNT", 1),
             ]
         )
+        marks = pairs(progress)
+        position, commits, events = map(marks.get, ("position", "commit", "events"))
+        self.stored, self.unarchived = (int(marks.get(x, 0)) for x in ("stored", "unarchived"))
+        self.archive_error = marks.get("archive_error", b"").decode()
+        self.was_archiving = marks.get("archiving") == b"1"
         self.position = position_of(position) if position else START
         self._commits = int(commits or 0)
         self._last_event = max(int(events or 0), position_of(newest[0][0])[0] if newest else 0)
@@ -83,11 +96,9 @@ class Ledger:
         return self._entries(reply[0][1]) if reply else []
 
     def begin(self, channels: int) -> Commit:
-        """`channels` is the partition's number, from which that of all is estimated."""
-        everywhere = channels * self._store.partitions
-        return Commit(
-            self.keys, self._store.settings, Mark(self._last_event, self._stamp), everywhere
-        )
+        """`channels` is the partition's number, among which its share of history is divided."""
+        stored = max(self.stored + 1, int(time.time() * 1000))
+        return Commit(self._store, self.keys, Mark(self._last_event, self._stamp), stored, channels)
 
     async def commit(self, commit: Commit, position: Position, needed_from: Position) -> None:
         commit.advance(position, needed_from)
@@ -98,7 +109,17 @@ class Ledger:
         if commit.last_event > self._last_event:
             self._published.set()
         self.position, self._last_event = position, commit.last_event
+        self.stored, self.unarchived = commit.stored, self.unarchived + commit.unarchived_bytes
         self._commits += 1
+
+    async def note_archived(self, error: str, batch: Batch | None = None) -> None:
+        """Say what is amiss with the archive, and let go of a batch that it has now."""
+        entries = batch.entries if batch else []
+        done = entries[-1].stored if entries else 0, sum(entry.size for entry in entries)
+        call = _ARCHIVED(self.keys.prefix, self._lease.fence, error, *done)
+        if (left := await self._store.link.run(call, durable=True)) < 0:
+            raise Fenced
+        self.unarchived, self.archive_error = left, error
 
     async def event_after(self, number: int) -> int:
         """Waits for an event newer than this one, and returns the number of the newest."""

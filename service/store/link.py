@@ -38,6 +38,11 @@ class StoreUnavailable(Exception):
     """Redis is down, full or failing over. A write may or may not have happened."""
 
 
+class StoreFull(StoreUnavailable):
+    def __init__(self) -> None:
+        super().__init__("the store is full")
+
+
 class Call(NamedTuple):
     key: str
     """Decides the node."""
@@ -132,6 +137,10 @@ class Link:
             replies.update(zip(share, answer, strict=True))
         return [replies[index] for index in range(len(calls))]
 
+    @property
+    def masters(self) -> int:
+        return len({node for *_, node in self._slots}) or 1
+
     async def close(self) -> None:
         if self._mapping:
             self._mapping.cancel()
@@ -172,7 +181,7 @@ class Link:
                 break
             reply = (await self._exchange(node, [*asking, words], durable, block))[-1]
         if isinstance(reply, exceptions.OutOfMemoryError):
-            raise StoreUnavailable("the store is full")
+            raise StoreFull
         if isinstance(reply, Exception):
             self._mapped = False
             raise StoreUnavailable(f"the store answers: {reply}")

@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import re
 import secrets
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, Self
 
+from service.archive import Location, open_location
 from service.settings import Settings, SetupError
+from service.store.budget import Budget
 from service.store.keys import META, Keys, keys_of, partition_of
 from service.store.link import Call, Link, Script, StoreUnavailable, command
 
@@ -17,6 +20,7 @@ READABLE = (b"1", b"2")
 """Format 1 becomes 2 when it is opened; workers then bring up each partition as they take it."""
 RESTORING = b"restoring"
 """Stands in place of the version while a backup is being restored."""
+NO_ARCHIVE = "off"
 
 log = logging.getLogger(__name__)
 _OPEN = Script("open")
@@ -32,6 +36,20 @@ class Store:
         """Zero until the store has been reached."""
         self.epoch = b""
         """Changes when the store is emptied."""
+        self.archive = archive_at(settings.archive)
+        """That of the settings, or else the one that the store names."""
+        self.names_archive = False
+        self.memory_used = self.memory_limit = 0
+        """As last measured; a limit of zero is none."""
+        self._announced = b""
+        self._budget = (1, 0), Budget.of(settings, 1, 0)
+
+    @property
+    def budget(self) -> Budget:
+        basis = self.partitions or 1, self.memory_limit
+        if basis != self._budget[0]:
+            self._budget = basis, Budget.of(self.settings, *basis)
+        return self._budget[1]
 
     async def __aenter__(self) -> Self:
         try:
@@ -47,8 +65,11 @@ class Store:
     async def refresh(self) -> None:
         """Read what the store says of itself, and set it up if it is empty."""
         wanted = self.partitions or self.settings.partitions
-        found, partitions, epoch = await self.link.run(
-            _OPEN(META, FORMAT, wanted, secrets.token_hex(3))
+        own = self.settings.archive and (self.archive.address if self.archive else NO_ARCHIVE)
+        # Said once for each epoch, or every request for events would be a write.
+        news = own if own and (not self.epoch or self._announced != self.epoch) else ""
+        found, partitions, epoch, archive = await self.link.run(
+            _OPEN(META, FORMAT, wanted, secrets.token_hex(3), news)
         )
         if found not in READABLE:
             self.partitions = 0
@@ -56,6 +77,18 @@ class Store:
         if self.epoch and epoch != self.epoch:
             log.warning("the store was emptied or replaced; going on with what it holds now")
         self.partitions, self.epoch = int(partitions), epoch
+        self.names_archive = bool(archive)
+        if news:
+            self._announced = epoch
+        if not own and archive and archive.decode() != (self.archive and self.archive.address):
+            self.archive = archive_at(archive.decode())
+
+    async def measure_memory(self) -> None:
+        (info,) = await self.link.attempt([Call(META, ("INFO", "memory"))])
+        if isinstance(info, bytes):  # a hosted Redis may not tell
+            found = dict(re.findall(rb"^(used_memory|maxmemory):(\d+)", info, re.MULTILINE))
+            self.memory_used = int(found.get(b"used_memory", 0)) * self.link.masters
+            self.memory_limit = int(found.get(b"maxmemory", 0)) * self.link.masters
 
     async def wait_until_reached(self) -> None:
         complaint = ""
@@ -108,6 +141,10 @@ class Store:
             [command("HGETALL", getattr(keys_of(p), table)) for p in self.all_partitions()]
         )
         return {name: value for reply in replies for name, value in pairs(reply).items()}
+
+
+def archive_at(address: str | None) -> Location | None:
+    return open_location(address) if address and address != NO_ARCHIVE else None
 
 
 def check_format(found: bytes) -> None:

@@ -7,14 +7,15 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from schemas.overview import PartitionStatus, RejectedEntry
+from schemas.overview import ArchiveStatus, PartitionStatus, RejectedEntry
 from service.store.entries import position_of
+from service.store.intake import ARCHIVE_FULL
 from service.store.keys import keys_of
-from service.store.link import Script, command
+from service.store.link import Script, StoreFull, command
 from service.store.records import DIGEST, decode_columns, decode_state
 from service.store.store import Store, pairs
 
-_STATUS = Script("status")
+_STATUS, _ROOM = Script("status"), Script("room")
 _LAYOUTS_CACHED = 50_000
 _BARE_COLUMNS = ("t", "alarm", "score")
 
@@ -32,6 +33,8 @@ class Health(NamedTuple):
     counters: dict[str, int]
     undelivered: dict[str, int]
     """Events that each webhook has yet to be offered."""
+    unarchived: int
+    archive_error: str
 
 
 class Views:
@@ -102,6 +105,19 @@ class Views:
         replies = await self._store.link.run_all([_STATUS(keys_of(p).prefix) for p in partitions])
         return [_health(p, *reply) for p, reply in enumerate(replies)]
 
+    async def refusal(self, health: list[Health]) -> str | None:
+        """Why samples would be refused for want of room, if they would."""
+        store = self._store
+        failure = next(filter(None, (partition.archive_error for partition in health)), None)
+        probes = [_ROOM(keys_of(p).prefix) for p in store.all_partitions()]
+        if any(isinstance(reply, StoreFull) for reply in await store.link.attempt(probes)):
+            return f"{StoreFull()}" + (
+                f"; the archive cannot be written: {failure}" if failure else ""
+            )
+        if any(p.archive_error and p.unarchived >= store.budget.unarchived_bytes for p in health):
+            return f"{ARCHIVE_FULL}: {failure}"
+        return None
+
     async def rejected(self, limit: int) -> list[RejectedEntry]:
         """Newest first."""
         partitions = [keys_of(p) for p in self._store.all_partitions()]
@@ -118,6 +134,16 @@ class Views:
             for entry, fields in entries
         ]
         return sorted(found, key=lambda entry: entry.at, reverse=True)[:limit]
+
+
+def archive_status(store: Store, health: list[Health]) -> ArchiveStatus | None:
+    if not store.archive:
+        return None
+    return ArchiveStatus(
+        location=store.archive.address,
+        waiting=sum(partition.unarchived for partition in health),
+        error=next(filter(None, (partition.archive_error for partition in health)), None),
+    )
 
 
 def _under(columns: tuple[str, ...], layout: tuple[str, ...], raw: bytes) -> NDArray[np.float64]:
@@ -153,4 +179,6 @@ def _health(
         for name, mark in marks.items()
         if name.startswith("webhook:")
     }
-    return Health(status, {name: int(n) for name, n in pairs(counters).items()}, undelivered)
+    totals = {name: int(n) for name, n in pairs(counters).items()}
+    archive = int(marks.get("unarchived", 0)), marks.get("archive_error", b"").decode()
+    return Health(status, totals, undelivered, *archive)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -26,7 +27,9 @@ log = logging.getLogger(__name__)
 _LONGEST_READ_SECONDS = 10.0
 _SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
 _BYTES_A_COMMIT = 2**20
+_ROW_BYTES_A_SAMPLE_BYTE = 8
 _SECONDS_A_COMMIT = 0.25
+_RING_SHRINKAGE = 0.8
 _SECONDS_AHEAD = 60
 _SNAPSHOTS_A_COMMIT = 64
 _ONE_RESTORE = threading.Lock()  # or each partition derives the same design before it is cached
@@ -55,6 +58,12 @@ class Partition:
         self._next_read = 0.0
         self._now = 0.0
         self._ahead = False
+        self._ring_bytes = math.inf
+        """What the rings were last trimmed to, or more."""
+
+    @property
+    def channels(self) -> int:
+        return len(self._runners)
 
     async def restore(self) -> None:
         """Load the snapshots, and run again what was committed after them, storing nothing."""
@@ -83,6 +92,7 @@ class Partition:
             if runner.monitor and not runner.revision:
                 self._save_now.add(runner.id)
             runner.resume(commit)
+        commit.note_archiving()
         await self._judge(commit)
         await self._commit(commit, self._ledger.position)
 
@@ -101,12 +111,13 @@ class Partition:
         position = self._ledger.position
         self._now = now = self._clock()
         deadline = time.monotonic() + _SECONDS_A_COMMIT
+        most_bytes = min(_BYTES_A_COMMIT, commit.budget.batch_bytes // _ROW_BYTES_A_SAMPLE_BYTE)
         for entry in entries:
             await self._read(commit, entry)
             position = entry.position
             now = min(position[0] / 1000, self._now)
             somebody_waits = self._save_now and time.monotonic() > deadline
-            if somebody_waits or commit.pack_bytes > _BYTES_A_COMMIT:
+            if somebody_waits or commit.has_deletion or commit.pack_bytes > most_bytes:
                 break
         if entries:
             self._check_clock(commit, position)
@@ -114,7 +125,8 @@ class Partition:
         self._timers.fire(commit, now)
         if not commit.has_events:
             await self._slices.wait()  # another partition may have an alarm to find first
-        self._save_now.update(self._saving.due(len(self._runners)))
+        self._save_now.update(self._saving.due(len(self._runners), commit.budget.replay_bytes))
+        self._shrink_rings(commit)
         if entries or self._save_now or commit.has_writes:
             await self._commit(commit, position)
 
@@ -123,6 +135,14 @@ class Partition:
         while unsaved := self._saving.unsaved:
             self._save_now.update(unsaved[:_SNAPSHOTS_A_COMMIT])
             await self._commit(self._ledger.begin(len(self._runners)), self._ledger.position)
+
+    def _shrink_rings(self, commit: Commit) -> None:
+        """With more channels or less memory, the rings of quiet channels must give way too."""
+        if commit.history_bytes < _RING_SHRINKAGE * self._ring_bytes:
+            self._ring_bytes = commit.history_bytes
+            for runner in self._runners.values():
+                runner.trim_ring(commit)
+        self._ring_bytes = max(self._ring_bytes, commit.history_bytes)
 
     def _check_clock(self, commit: Commit, position: Position) -> None:
         """Ids never go back, so one that a gateway chose, or a clock set back, marks all after."""

@@ -115,9 +115,11 @@ class Runner:
                 self._begin_revision(commit, channel, "edited", action, changed)
                 self.apply(commit, change)
             return
-        self.error, self._unreadable = None, b""
+        revived, self.error, self._unreadable = bool(self.error), None, b""
         self._summary, self._last_row, self._digest = {"processed": 0, "counts": {}}, b"", b""
-        self._begin_revision(commit, channel, "created", action)
+        if not revived:
+            commit.created(self.id)
+        self._begin_revision(commit, channel, "edited" if revived else "created", action)
         try:
             self.monitor = Monitor(channel, fit_inline=False)
             self.monitor.apply(change)
@@ -149,10 +151,17 @@ class Runner:
         rows, started = table[: self._rows_a_call], time.monotonic()
         commit.counters["samples"] += len(rows)
         self._guarded(commit, self.monitor.process, rows[:, 0], rows[:, 1:])
+        if self.monitor and (late := self.monitor.late_rows()) is not None:
+            self._store_rows(commit, late)
         if len(rows) < len(table):
             self.waiting.append(Block(self.id, self._columns, table[len(rows) :]))
             affordable = int(len(rows) * _SECONDS_A_CALL / (time.monotonic() - started + 1e-6))
             self._rows_a_call = min(max(affordable, _FEWEST_ROWS), 4 * len(rows), _MOST_ROWS)
+
+    def trim_ring(self, commit: Commit) -> None:
+        size = self._ring_rows(commit) * 8 * len(self._layout) + DIGEST
+        commit.trim_history(self.id, size if self._layout else commit.history_bytes)
+        self._untrimmed = 0
 
     def show_failure(self, commit: Commit) -> None:
         """Publish that the channel is set aside, unless that is known."""
@@ -220,6 +229,7 @@ class Runner:
     def _note_layout(self, commit: Commit, columns: list[str]) -> None:
         digest, line = encode_columns(tuple(columns))
         commit.columns(self.id, line)
+        commit.layout(digest, line)
         if not self._last_row.startswith(digest):
             row = np.frombuffer(self._last_row[DIGEST:])
             fits = len(row) and len(row) == len(self._layout)
@@ -231,19 +241,27 @@ class Runner:
         trace = result.trace
         if result.columns is not self._layout or not self._digest:
             self._note_layout(commit, result.columns)
-        if not len(trace):
-            return
-        row_bytes = trace[0].nbytes
-        rows = max(_FEWEST_HISTORY_ROWS, commit.history_bytes // row_bytes)
-        rows = min(rows, commit.history_rows)
-        chunk = self._digest + trace[-rows:].tobytes()
-        commit.history(self.id, chunk)
-        self._last_row = chunk if len(trace) == 1 else self._digest + chunk[-row_bytes:]
+        if len(trace):
+            self._store_rows(commit, trace)
+            self._last_row = self._digest + trace[-1].tobytes()
+
+    def _store_rows(self, commit: Commit, trace: Array) -> None:
+        chunk, rows = self._digest + trace.tobytes(), self._ring_rows(commit)
+        commit.archive_rows(self.id, chunk)
+        # The ring is trimmed by whole items, so none may be more than a quarter of it.
+        if len(trace) <= (step := rows // 4 + 1):
+            commit.history(self.id, chunk)
+        else:
+            for start in range(max(0, len(trace) - rows), len(trace), step):
+                commit.history(self.id, self._digest + trace[start : start + step].tobytes())
         # Trimming reads the whole list, so it waits until a quarter of that can go.
         self._untrimmed += len(trace)
         if 4 * self._untrimmed > rows:
-            commit.trim_history(self.id, rows * row_bytes + DIGEST)
-            self._untrimmed = 0
+            self.trim_ring(commit)
+
+    def _ring_rows(self, commit: Commit) -> int:
+        rows = commit.history_bytes // (8 * len(self._layout) + DIGEST)
+        return min(max(_FEWEST_HISTORY_ROWS, rows), commit.history_rows)
 
     def _store_state(self, commit: Commit, monitor: Monitor, *, alarms_changed: bool) -> None:
         before, summary = self._summary, monitor.summary()

@@ -51,10 +51,10 @@ class Saving:
             return math.inf
         return max(oldest.time + self._interval, self._next_turn) - time.monotonic()
 
-    def due(self, channels: int) -> list[str]:
+    def due(self, channels: int, most_bytes: float) -> list[str]:
         """The channels to snapshot now. Those that fall due together take turns."""
         now, spacing = time.monotonic(), self._interval / (2 * max(1, channels))
-        allowed = max(_REPLAY_BYTES, channels * _REPLAY_BYTES_A_CHANNEL)
+        allowed = min(max(_REPLAY_BYTES, channels * _REPLAY_BYTES_A_CHANNEL), most_bytes)
         seconds = max(_REPLAY_SECONDS, channels * _REPLAY_SECONDS_A_CHANNEL)
         self._next_turn = max(self._next_turn, now - 1)
 

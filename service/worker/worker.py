@@ -12,8 +12,10 @@ from service.compiling import warm_up
 from service.loop import run_until_signalled
 from service.settings import Settings, SetupError
 from service.store import Store, StoreUnavailable
+from service.store.carrying import carry_into_archive
 from service.store.leases import Lease, Leases, Survey
 from service.store.ledger import Fenced, Ledger
+from service.worker.archiver import Archiver
 from service.worker.fits import Fits
 from service.worker.partition import Partition
 from service.worker.renewal import LeaseRenewal
@@ -74,6 +76,8 @@ class Worker:
     async def run(self) -> None:
         await self._store.wait_until_reached()
         self._renewal.start()
+        if not self._store.names_archive:
+            log.warning("there is no archive, so only recent history is kept: set `archive`")
         log.info("worker started", extra={"worker": self._name})
         try:
             while True:
@@ -88,6 +92,7 @@ class Worker:
 
     async def _balance(self, survey: Survey) -> None:
         self._clock_offset = survey.clock_offset
+        await self._store.measure_memory()
         for lease in survey.lost:
             if tenure := self._tenures.pop(lease, None):
                 log.warning("lost a partition", extra={"partition": lease.partition})
@@ -124,16 +129,24 @@ class Worker:
     async def _tend(self, lease: Lease, tenure: _Tenure) -> None:
         ledger, fits = Ledger(self._store, lease), Fits(self._store, self._child)
         saving = Saving(self._store.settings.snapshot_interval)
+        location = self._store.archive
         await ledger.open()
         partition = Partition(
             ledger, fits, saving, self._slices, lambda: time.time() + self._clock_offset
         )
         try:
-            async with self._webhooks.delivering(ledger):
+            async with contextlib.AsyncExitStack() as stack:
+                await stack.enter_async_context(self._webhooks.delivering(ledger))
                 async with self._slices.restoring:
+                    if location and not ledger.was_archiving:
+                        await carry_into_archive(self._store, ledger)
                     await partition.restore()
                 self._complaint = ""
-                while not tenure.leaving:
+                archiver = None
+                if location:
+                    archiver = Archiver(self._store, ledger, location, lambda: partition.channels)
+                    await stack.enter_async_context(archiver.running())
+                while not tenure.leaving and self._store.archive is location:
                     tenure.idle = True
                     try:
                         entries = await partition.next_entries()
@@ -144,6 +157,8 @@ class Worker:
                         break
                     tenure.idle = False
                     await partition.work(entries)
+                    if archiver:
+                        await archiver.keep_up()
                 await partition.save_all()
         finally:
             fits.drop_all()

@@ -4,6 +4,7 @@ import json
 import struct
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from schemas.channel import Channel
@@ -19,7 +20,7 @@ VERSIONS = pytest.mark.parametrize("version", [Path(__file__).with_name("v1")], 
 @VERSIONS
 def test_a_store_goes_on_in_the_middle_of_its_alarms(version, tmp_path):
     run("restore", version / "store.gz", "--data-dir", tmp_path / "faultwatch-data")
-    with serving(tmp_path) as (_, api):
+    with serving(tmp_path) as (serve, api):
         alarms = {alarm["channel"]: alarm for alarm in api.read("/v1/alarms")["alarms"]}
         assert {id: alarm["state"] for id, alarm in alarms.items()} == dict.fromkeys(
             ["modelled", "learned", "balanced"], "acknowledged"
@@ -42,7 +43,14 @@ def test_a_store_goes_on_in_the_middle_of_its_alarms(version, tmp_path):
         history = api.read("/v1/channels/modelled/history", limit=ROWS)["history"]
         assert [row["t"] for row in history] == list(T[-len(history) :])
         assert len(history) > ROWS - STORED_ROWS
+        assert api.history("modelled")["t"] == list(T[STORED_ROWS - 20 :])
+        [revision] = api.read("/v1/channels/learned/revisions")["revisions"]
+        assert revision["learned"]
         assert api.read("/v1/status")["rejected"] == []
+        assert serve.stop() == 0
+    archive = tmp_path / "faultwatch-data" / "archive"
+    assert list(pd.read_parquet(archive / "history/modelled")["t"]) == list(T[STORED_ROWS - 20 :])
+    assert "Night shift" in set(pd.read_parquet(archive / "events/modelled")["by"])
 
 
 @VERSIONS

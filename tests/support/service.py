@@ -67,6 +67,14 @@ class Api(httpx.Client):
             params["after"] = page["cursor"]
         return found
 
+    def history(self, id, **params):
+        """All rows as columns, page by page."""
+        found, params = {}, {"after": -1e30, "format": "columns", "limit": 10_000} | params
+        while (page := self.read(f"/v1/channels/{id}/history", **params)["columns"])["t"]:
+            found = {name: found.get(name, []) + column for name, column in page.items()}
+            params["after"] = page["t"][-1]
+        return found
+
     def listen(self, query="", **options):
         address = f"ws{self.url.removeprefix('http')}/v1/events/ws?{query}"
         token = self.headers.get("Authorization")

@@ -8,9 +8,11 @@ from fastapi import APIRouter, Depends, HTTPException, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from schemas.api import Caller, Status
+from schemas.overview import Memory
 from service.api.access import VIEWERS, needs
 from service.api.metrics import exposition
 from service.api.services import Using
+from service.store.views import archive_status
 
 VERSION = version("faultwatch")
 
@@ -27,11 +29,13 @@ async def alive() -> dict[str, str]:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", openapi_extra={"security": []})
 async def ready(services: Using) -> dict[str, str]:
-    """503 unless the store answers and every partition has a worker."""
+    """503 unless the store answers, has room for samples, and every partition has a worker."""
     health = await services.views.health()
     if orphans := sum(not partition.status.worker for partition in health):
         detail = f"{orphans} of {len(health)} partitions have no worker"
         raise HTTPException(503, detail, {"Retry-After": "1"})
+    if refusal := await services.views.refusal(health):
+        raise HTTPException(503, refusal, {"Retry-After": "1"})
     return {"status": "ready"}
 
 
@@ -50,9 +54,11 @@ async def metrics(services: Using) -> Response:
 async def get_status(services: Using) -> Status:
     """Workers, lag, counters, and stream entries that were set aside."""
     health = await services.views.health()
+    store = services.store
     partitions = [partition.status for partition in health]
     return Status(
         ready=all(partition.worker for partition in partitions),
+        refusing=await services.views.refusal(health),
         version=VERSION,
         channels=sum(partition.channels for partition in partitions),
         workers=sorted({partition.worker for partition in partitions if partition.worker}),
@@ -60,6 +66,8 @@ async def get_status(services: Using) -> Status:
         counters=sum((Counter(partition.counters) for partition in health), Counter()),
         partitions=partitions,
         rejected=await services.views.rejected(20),
+        memory=Memory(used=store.memory_used, limit=store.memory_limit or None),
+        archive=archive_status(store, health),
     )
 
 

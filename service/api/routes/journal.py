@@ -5,12 +5,12 @@ from collections.abc import AsyncIterator
 from functools import partial
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from schemas.api import JournalPage
-from schemas.sample import parse_time
 from service.api.access import VIEWERS
+from service.api.parameters import moment
 from service.api.responses import CSV_ANSWER, csv_text, json_response
 from service.api.routes.events import Types
 from service.api.services import Channels, Limit, Search, Using
@@ -42,7 +42,7 @@ async def get_journal(
     """Newest first. As CSV, all that match, whatever the limit."""
     selection = Selection(frozenset(channel or ()), tuple(type or ()))
     words = search.casefold().split()
-    earliest, latest = _moment("since", since, 0), _moment("until", until, math.inf)
+    earliest, latest = moment("since", since, 0), moment("until", until, math.inf)
 
     def admits(row: Row) -> bool:
         text = " ".join(row[name] or "" for name in _SEARCHED).casefold() if words else ""
@@ -74,10 +74,3 @@ async def get_journal(
 
     download = {"Content-Disposition": 'attachment; filename="journal.csv"'}
     return StreamingResponse(parts(found), headers=download, media_type="text/csv")
-
-
-def _moment(name: str, text: str | None, default: float) -> float:
-    try:
-        return parse_time(text) if text else default
-    except ValueError as error:
-        raise HTTPException(422, name + str(error).removeprefix("t")) from None

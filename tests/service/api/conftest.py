@@ -9,7 +9,7 @@ from tests.support.plants import PUMP, pump_data
 from tests.support.redis import RedisServer, connect
 from tests.support.service import serving, store_url
 
-LIMITS = {"max_body": "2MiB", "max_batch": 20_000, "history_rows": 400}
+LIMITS = {"max_body": "2MiB", "max_batch": 20_000, "history_rows": 400, "archive_interval": 0.5}
 
 
 @pytest.fixture(scope="session")
@@ -20,7 +20,7 @@ def service(tmp_path_factory):
         if os.environ.get("TEST_REDIS"):
             external["redis"] = stack.enter_context(RedisServer(folder / "redis")).url
         process, api = stack.enter_context(serving(folder, **LIMITS, **external))
-        yield api, external.get("redis") or store_url(process)
+        yield api, external.get("redis") or store_url(process), folder
         assert "Traceback" not in process.output, process.output
 
 
@@ -33,6 +33,11 @@ def api(service):
 def store(service):
     with connect(service[1]) as client:
         yield client
+
+
+@pytest.fixture
+def archive(service):
+    return service[2] / "faultwatch-data" / "archive"
 
 
 @pytest.fixture

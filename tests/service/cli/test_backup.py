@@ -9,7 +9,7 @@ from service.cli import app
 from tests.support.cluster import Cluster
 from tests.support.load import Load
 from tests.support.plants import PUMP, part, pump_data, replayed, without_cursors
-from tests.support.processes import run
+from tests.support.processes import eventually, run
 from tests.support.redis import RedisServer
 from tests.support.service import serving
 
@@ -33,6 +33,11 @@ def refused(*args):
     return result.stderr
 
 
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # where a restored archive goes, unless it is told
+
+
 def contents(server):
     keys = server.client.keys()
     return {key: server.client.dump(key) for key in keys}
@@ -43,13 +48,15 @@ def made(tmp_path_factory):
     """A backup of an embedded store under load, in the middle of an acknowledged alarm."""
     folder = tmp_path_factory.mktemp("backup")
     file, data = folder / "live.backup", folder / "faultwatch-data"
-    with serving(folder, partitions=4) as (serve, api):
+    with serving(folder, partitions=4, archive_interval=0.2) as (serve, api):
         api.create(PUMP | {"id": "pump"})
         api.send_columns("pump", T[:200], part(COLUMNS, 0, 200))
         api.settle("pump")
         (alarm,) = api.read("/v1/alarms")["alarms"]
         api.post(f"/v1/alarms/{alarm['id']}/ack", json={"by": "Night shift"})
         cursor = api.events(channel="pump")[-1]["cursor"]
+        api.create(PUMP | {"id": "pump", "description": "Feed pump"})
+        eventually(lambda: list(data.glob("archive/history/pump/*.parquet")))
         with Load(api.url, channels=3) as load:
             before = load.sent
             assert "4 channels" in run("backup", file, "--data-dir", data).stderr
@@ -61,7 +68,7 @@ def made(tmp_path_factory):
 
 def assert_goes_on(api, cursor, loaded):
     assert api.read("/v1/alarms", channel="pump")["alarms"][0]["acknowledged"]
-    assert api.read("/v1/journal", channel="pump")["entries"][0]["by"] == "Night shift"
+    assert api.read("/v1/journal", channel="pump")["entries"][1]["by"] == "Night shift"
     assert api.events(channel="pump", after=cursor)[0]["type"] == "feed.gap"
 
     api.send_columns("pump", T[:200], part(COLUMNS, 0, 200))  # known to be a repetition
@@ -72,6 +79,8 @@ def assert_goes_on(api, cursor, loaded):
     assert [
         row["t"] for row in api.read("/v1/channels/pump/history", limit=999)["history"]
     ] == list(T)
+    assert api.history("pump")["t"] == list(T)
+    assert api.read("/v1/channels/pump/revisions")["total"] == 2
 
     at_least, data = loaded
     for id, (t, columns) in data.items():
@@ -80,6 +89,7 @@ def assert_goes_on(api, cursor, loaded):
         assert rows >= at_least
         events = without_cursors(api.events(channel=id))
         assert (events, state) == replayed(PUMP, id, t[:rows], part(columns, 0, rows))
+        assert api.history(id)["t"] == list(t[:rows])
     assert api.read("/v1/status")["rejected"] == []
 
 
@@ -87,7 +97,7 @@ def test_a_backup_travels_to_a_server_a_cluster_and_back_and_goes_on(made, tmp_p
     file, _, cursor, loaded = made
     with RedisServer(tmp_path) as server, Cluster(tmp_path, replicas=False) as cluster:
         for number, url in enumerate([server.url, cluster.nodes[1].url]):
-            succeeds("restore", file, "--redis", url)
+            succeeds("restore", file, "--redis", url, "--archive", tmp_path / f"archive-{number}")
             succeeds("backup", file := tmp_path / f"{number}.backup", "--redis", url)
         with serving(tmp_path, "--redis", url) as (_, api):
             assert_goes_on(api, cursor, loaded)
@@ -123,7 +133,10 @@ def test_a_restore_replaces_nothing_unasked_or_by_a_bad_file(made, tmp_path):
         "not a backup": b"t,flow\n0,1\n",
         "cut short": whole[:-3],
         "damaged": whole[:-9000] + bytes(20) + whole[-8980:],
-        "version 2": gzip.compress(plain.replace(b'backup":1', b'backup":2', 1), 1),
+        "version 9": gzip.compress(plain.replace(b'backup":2', b'backup":9', 1), 1),
+        "expected a file of the archive": gzip.compress(
+            plain.replace(b"history/pump", b"history/.."), 1
+        ),
         "format 9": gzip.compress(plain.replace(b'"format":', b'"format":9', 1), 1),
     }
     with RedisServer(tmp_path) as server:

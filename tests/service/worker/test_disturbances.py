@@ -80,6 +80,7 @@ def test_a_store_that_is_down_or_full_gives_503_and_then_recovers(site):
         site.redis.client.config_set("maxmemory", 1)
         full = api.post(path, json=sample)
         assert api.get(f"/v1/channels/{id}/state").status_code == 200
+        assert api.get("/readyz").json()["detail"] == "the store is full"
         site.redis.client.config_set("maxmemory", 0)
         assert (full.status_code, full.json()["detail"]) == (503, "the store is full")
 

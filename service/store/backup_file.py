@@ -1,7 +1,8 @@
 """The backup file.
 
 It is gzip, whose checksum and length show any damage. Inside are a line of JSON with the header,
-then for each key a line of JSON that describes it, followed by its bytes.
+then for each key a line of JSON that describes it, followed by its bytes. The archive's files
+follow in the same way.
 """
 
 import contextlib
@@ -17,10 +18,10 @@ from typing import Literal, NamedTuple
 import orjson
 from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter, ValidationError
 
-VERSION = 1
-"""Of the file's layout. What the keys hold is versioned by the store's format."""
+VERSION = 2
+"""Of the file's layout; 1 had no archive. What the keys hold is versioned by the store's format."""
 
-Kind = Literal["hash", "list", "zset", "stream"]
+Kind = Literal["hash", "list", "zset", "stream", "file"]
 
 _LONGEST_HEADER = 4096
 _DESCRIPTION = TypeAdapter(tuple[NonNegativeInt, str, Kind, list[str], list[list[NonNegativeInt]]])
@@ -34,16 +35,16 @@ class Header(BaseModel):
 
 
 class Item(NamedTuple):
-    """One key of the store."""
+    """One key of the store, or one file of the archive."""
 
     partition: int
     name: str
-    """Without the partition's prefix."""
+    """Without the partition's prefix; or the path."""
     kind: Kind
     marks: list[str]
     """Of a stream: its last id, then its groups."""
     rows: list[list[bytes]]
-    """Field and value; element; score and member; or id, fields and values."""
+    """Field and value; element; score and member; id, fields and values; or the content."""
 
 
 @contextlib.contextmanager
@@ -70,12 +71,12 @@ def read_header(path: Path) -> Header:
         try:
             fields = orjson.loads(file.readline(_LONGEST_HEADER))
             version = fields["faultwatch_backup"]
-            if version == VERSION:
+            if version in (1, VERSION):
                 return Header.model_validate(fields)
         except (gzip.BadGzipFile, EOFError, zlib.error, ValueError, KeyError, TypeError):
             raise ValueError(f"{path} is not a backup made by `faultwatch backup`") from None
     raise ValueError(
-        f"{path} is a backup of version {version}, and this Faultwatch reads version {VERSION}; "
+        f"{path} is a backup of version {version}, and this Faultwatch reads up to {VERSION}; "
         "upgrade Faultwatch"
     )
 
