@@ -17,6 +17,7 @@ from schemas.overview import (
     PartitionStatus,
     RejectedEntry,
     ValueRow,
+    WebhookStatus,
 )
 
 Role = Literal["ingest", "viewer", "operator", "admin"]
@@ -168,6 +169,21 @@ class EventPage(Published):
     """The `after` of the next request."""
 
 
+class RefusedEvent(Published):
+    at: float
+    status: int
+    """The receiver's first answer."""
+    event: Event
+
+
+class RefusedList(Listing):
+    refused: list[RefusedEvent]
+
+
+class Resending(Published):
+    events: int
+
+
 class JournalPage(Published):
     entries: list[JournalEntry]
     next: str | None
@@ -211,5 +227,6 @@ class Status(Published):
     partitions: list[PartitionStatus]
     rejected: list[RejectedEntry]
     """The latest stream entries that were set aside."""
+    webhooks: list[WebhookStatus] = []
     memory: Memory
     archive: ArchiveStatus | None = None

@@ -133,6 +133,14 @@ class ArchiveStatus(Published):
     """Why they cannot be written."""
 
 
+class WebhookStatus(Published):
+    name: str
+    backlog: int
+    """Events that it has yet to be offered."""
+    refused: int
+    """Events that its receiver has refused, and that are set aside."""
+
+
 class RejectedEntry(Published):
     """A stream entry that was set aside."""
 

@@ -31,6 +31,7 @@ from service.api.routes import (
     revisions,
     state,
     values,
+    webhooks,
 )
 from service.api.services import Services
 from service.api.shortcut import IngestShortcut
@@ -49,6 +50,7 @@ _SUBJECTS = (
     values,
     alarms,
     events,
+    webhooks,
     journal,
     health,
 )

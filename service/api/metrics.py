@@ -12,7 +12,7 @@ from schemas.overview import PRIORITIES
 from schemas.state import Mode
 from service.api.services import Services
 from service.store import Store, StoreUnavailable
-from service.store.views import Health, archive_status
+from service.store.views import Health, archive_status, webhook_statuses
 
 _PREFIX = "faultwatch_"
 
@@ -69,10 +69,9 @@ def _partitions(services: Services, health: list[Health]) -> Iterator[Metric]:
     statuses = [partition.status for partition in health]
     lag = {status.partition: status.lag for status in statuses}
     backlog = {status.partition: status.backlog for status in statuses}
-    undelivered = {
-        hook.name: sum(partition.undelivered.get(hook.name, 0) for partition in health)
-        for hook in services.store.settings.webhooks
-    }
+    hooks = webhook_statuses(services.store, health)
+    undelivered = {hook.name: hook.backlog for hook in hooks}
+    refused = {hook.name: hook.refused for hook in hooks}
     yield _gauge("lag_seconds", "Age of the oldest unread entry.", lag, "partition")
     yield _gauge("backlog_bytes", "Accepted samples not yet read.", backlog, "partition")
     yield _gauge("backlog_limit_bytes", "Of a partition.", services.store.settings.max_backlog)
@@ -81,6 +80,7 @@ def _partitions(services: Services, health: list[Health]) -> Iterator[Metric]:
     )
     yield _gauge("workers", "Workers with a partition.", len({s.worker for s in statuses} - {None}))
     yield _gauge("webhook_backlog", "Events that a webhook is behind.", undelivered, "webhook")
+    yield _gauge("webhook_refused", "Refused events that are set aside.", refused, "webhook")
 
 
 def _room(store: Store, health: list[Health], refusal: str | None) -> Iterator[Metric]:

@@ -38,6 +38,9 @@ class Keys:
     def revisions(self, channel: str) -> str:
         return f"{self.prefix}revisions:{channel}"
 
+    def refused(self, webhook: str) -> str:
+        return f"{self.prefix}refused:{webhook}"
+
     def jumps(self, channel: str) -> str:
         return f"{self.prefix}jumps:{channel}"
 

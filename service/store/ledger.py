@@ -64,6 +64,10 @@ class Ledger:
         self._commits = int(commits or 0)
         self._last_event = max(int(events or 0), position_of(newest[0][0])[0] if newest else 0)
 
+    @property
+    def last_event(self) -> int:
+        return self._last_event
+
     def stream_of(self, channel: str) -> str:
         return self._store.keys(channel).samples
 

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from schemas.overview import ArchiveStatus, PartitionStatus, RejectedEntry
+from schemas.overview import ArchiveStatus, PartitionStatus, RejectedEntry, WebhookStatus
 from service.store.entries import position_of
 from service.store.intake import ARCHIVE_FULL
 from service.store.keys import keys_of
@@ -33,6 +33,7 @@ class Health(NamedTuple):
     counters: dict[str, int]
     undelivered: dict[str, int]
     """Events that each webhook has yet to be offered."""
+    refused: dict[str, int]
     unarchived: int
     archive_error: str
 
@@ -136,6 +137,20 @@ class Views:
         return sorted(found, key=lambda entry: entry.at, reverse=True)[:limit]
 
 
+def webhook_statuses(store: Store, health: list[Health]) -> list[WebhookStatus]:
+    """Those of this process's settings, and any other for which events are set aside."""
+    names = [hook.name for hook in store.settings.webhooks]
+    names += [name for partition in health for name, count in partition.refused.items() if count]
+    return [
+        WebhookStatus(
+            name=name,
+            backlog=sum(partition.undelivered.get(name, 0) for partition in health),
+            refused=sum(partition.refused.get(name, 0) for partition in health),
+        )
+        for name in dict.fromkeys(names)
+    ]
+
+
 def archive_status(store: Store, health: list[Health]) -> ArchiveStatus | None:
     if not store.archive:
         return None
@@ -179,6 +194,11 @@ def _health(
         for name, mark in marks.items()
         if name.startswith("webhook:")
     }
+    refused = {
+        name.removeprefix("refused:"): int(count)
+        for name, count in marks.items()
+        if name.startswith("refused:")
+    }
     totals = {name: int(n) for name, n in pairs(counters).items()}
     archive = int(marks.get("unarchived", 0)), marks.get("archive_error", b"").decode()
-    return Health(status, totals, undelivered, *archive)
+    return Health(status, totals, undelivered, refused, *archive)

@@ -5,7 +5,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 class Receiver(ThreadingHTTPServer):
-    """Answers with `status`, or with None not at all. Keeps (headers, body) of what it took."""
+    """Answers with `status`, or a function of the body; with None not at all.
+
+    Keeps (headers, body) of what it took.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -27,6 +30,7 @@ class Receiver(ThreadingHTTPServer):
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body, status = self.rfile.read(int(self.headers["Content-Length"])), self.server.status
+        status = status(body) if callable(status) else status
         if status is None:
             self.server.closing.wait()
             return

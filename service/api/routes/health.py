@@ -12,7 +12,7 @@ from schemas.overview import Memory
 from service.api.access import VIEWERS, needs
 from service.api.metrics import exposition
 from service.api.services import Using
-from service.store.views import archive_status
+from service.store.views import archive_status, webhook_statuses
 
 VERSION = version("faultwatch")
 
@@ -66,6 +66,7 @@ async def get_status(services: Using) -> Status:
         counters=sum((Counter(partition.counters) for partition in health), Counter()),
         partitions=partitions,
         rejected=await services.views.rejected(20),
+        webhooks=webhook_statuses(store, health),
         memory=Memory(used=store.memory_used, limit=store.memory_limit or None),
         archive=archive_status(store, health),
     )

@@ -178,6 +178,32 @@ def test_webhooks_are_signed_and_retried_across_a_restart(site):
     assert "s3cret" not in site.worker.output
 
 
+def test_an_event_that_a_webhook_refuses_is_set_aside_and_can_be_sent_again(site):
+    api, receiver, busy = site.api, site.receiver, [408, 429]
+    receiver.status = lambda body: busy.pop() if busy else 400 if b"paused" in body else 204
+    receiver.taken.clear()
+    api.create(PUMP | {"id": "hooked"})
+    for action in ("pause", "resume"):
+        api.post(f"/v1/channels/hooked/{action}")
+
+    def taken():
+        return [json.loads(body)["type"] for _, body in receiver.taken]
+
+    eventually(lambda: "channel.resumed" in taken())
+    [hook] = [hook for hook in api.read("/v1/status")["webhooks"] if hook["refused"]]
+    path = f"/v1/webhooks/{hook['name']}/refused"
+    [refused] = api.read(path)["refused"]
+    assert (refused["status"], refused["event"]["type"]) == (400, "channel.paused")
+    assert f'webhook_refused{{webhook="{hook["name"]}"}} 1.0' in api.get("/metrics").text
+
+    receiver.status = 204
+    assert api.post(f"{path}/resend").json() == {"events": 1}
+    eventually(lambda: not api.read(path)["total"])
+    assert taken()[-2:] == ["channel.resumed", "channel.paused"]
+    assert api.delete(path).status_code == 204
+    assert api.post("/v1/webhooks/none/refused/resend").status_code == 404
+
+
 def test_a_learning_channel_arms_itself_as_in_a_replay_despite_a_crash(site):
     api, (t, columns) = site.api, pump_data(900, faults=[(700, 900)])
     channel = {"period": 60, "outputs": list(columns), "learn": {"samples": 500}}
