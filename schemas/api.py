@@ -19,6 +19,7 @@ from schemas.overview import (
     ValueRow,
     WebhookStatus,
 )
+from schemas.state import Mode
 
 Role = Literal["ingest", "viewer", "operator", "admin"]
 Cause = Literal["created", "edited", "relearned", "upgraded"]
@@ -126,6 +127,20 @@ class Fitted(Published):
     notes: list[str]
     """How the file was read, and what was done with each column."""
     warnings: list[str]
+
+
+class Trial(Published):
+    """What a definition makes of a stretch of its channel's history."""
+
+    rows: int
+    mode: Mode
+    """At the end; `learning` if the stretch was too short to learn from."""
+    share_in_alarm: float
+    recorded_share_in_alarm: float
+    """Under the definitions that were in force at the time."""
+    total: int
+    alarms: list[Alarm]
+    """The first 1,000, each as it was last."""
 
 
 class Signals(Published):

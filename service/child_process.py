@@ -12,13 +12,12 @@ from typing import Any, TypeVar, cast
 
 Outcome = TypeVar("Outcome")
 
-_IDLE_SECONDS = 30
-
 
 class ChildProcess:
     """One job at a time, in a process that is started on demand and ends when idle."""
 
-    def __init__(self) -> None:
+    def __init__(self, idle_seconds: float = 30) -> None:
+        self._idle_seconds = idle_seconds
         self.waiting = 0
         """Jobs that have not finished."""
         self._turn = asyncio.Lock()
@@ -45,7 +44,7 @@ class ChildProcess:
             except asyncio.CancelledError:
                 self.close()
                 raise
-            self._retirement = asyncio.get_running_loop().call_later(_IDLE_SECONDS, self.close)
+            self._retirement = asyncio.get_running_loop().call_later(self._idle_seconds, self.close)
         if failure:
             raise failure(outcome)
         return cast("Outcome", outcome)

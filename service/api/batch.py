@@ -21,14 +21,12 @@ from service.store.intake import Parcel
 MOST_VALUES = 8_000_000
 """Samples times their channel's signals, in one request."""
 
+_EXPECTED_SAMPLE = 'expected an object such as {"t": 0, "values": {"flow": 1.5}}'
 _NOT_SENT = repeat(NOT_SENT)
 
 
-class Unfit(Exception):
+class Unfit(HTTPException):
     """Samples do not fit the channels as they are cached, which may be out of date."""
-
-    def __init__(self, status: int, detail: str) -> None:
-        self.refusal = HTTPException(status, detail)
 
 
 class Batch:
@@ -41,6 +39,13 @@ class Batch:
         self._most_samples = most_samples
         self._values = 0
         self._numbers: dict[str, array[float]] = {}
+
+    def detach(self, channel: str | None) -> None:
+        """Copy what it needs of the catalog, to be filled elsewhere while that changes."""
+        self._outlines = (
+            dict(self._outlines) if channel is None else {channel: self.outline(channel)}
+        )
+        self._versions = dict(self._versions)
 
     def outline(self, channel: str, status: int = 404) -> Outline:
         if outline := self._outlines.get(channel):
@@ -72,6 +77,23 @@ class Batch:
                     raise ValueError(f"values.{signal}: expected a list of {len(times)}, like t")
                 values[:, outline.signals.index(signal)] = _column(signal, column)
             self.add_table(channel, _times(times), values)
+        except ValueError as error:
+            raise HTTPException(422, str(error)) from None
+
+    def check_unfinished(self, sample: Any, channel: str | None) -> None:
+        """Refuse the beginning of a sample, or of columns, that no end could put right."""
+        try:
+            if type(sample) is not dict or type(values := sample.get("values", {})) is not dict:
+                raise ValueError(_EXPECTED_SAMPLE)
+            _check_keys(sample, channel := channel or sample.get("channel"))
+            if type(times := sample.get("t")) is list:
+                _times(times[:-1] or [time for time in times if type(time) in (list, dict)])
+            if type(channel) is str:
+                outline = self.outline(channel, 422)
+                if not outline.known.issuperset(values):
+                    raise _unknown_signal(channel, outline, values)
+            for signal, column in values.items():
+                _column(signal, column if type(column) is list else [column])
         except ValueError as error:
             raise HTTPException(422, str(error)) from None
 
@@ -112,7 +134,7 @@ class Batch:
             or type(values := sample.get("values")) is not dict
             or not values
         ):
-            raise ValueError('expected an object such as {"t": 0, "values": {"flow": 1.5}}')
+            raise ValueError(_EXPECTED_SAMPLE)
         t, usual_keys = sample.get("t"), 2
         if channel is None:
             channel, usual_keys = sample.get("channel"), 3
@@ -152,7 +174,7 @@ class Batch:
             )
 
 
-def _check_keys(sample: dict[str, Any], channel: str) -> None:
+def _check_keys(sample: dict[str, Any], channel: str | None) -> None:
     for key in sample:
         if key not in ("t", "values", "channel"):
             hint = (

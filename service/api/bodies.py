@@ -1,6 +1,8 @@
 """Reading request bodies, after the caller's role has been checked and within the limits."""
 
+import asyncio
 import json
+import math
 import zlib
 from typing import Any, TypeVar
 
@@ -8,15 +10,20 @@ from fastapi import HTTPException, Request
 from pydantic import BaseModel, ValidationError
 
 from schemas.base import explain
+from schemas.channel import Channel
+from service.api.parsing import SMALL_BYTES, beginning_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_ADDED_BY_GET = ("stream", "revision")
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 _MOST_GZIP_MEMBERS = 1000
+_INFLATED_ON_THE_SPOT = 2**12  # bytes, which may become a thousand times as many
+_LONGEST_REMARK = 2**16
 
 
-async def read_body(request: Request) -> bytes:
-    limit: int = request.app.state.services.store.settings.max_body
+async def read_body(request: Request, most: float = math.inf) -> bytes:
+    limit = int(min(request.app.state.services.store.settings.max_body, most))
     if int(request.headers.get("content-length") or 0) > limit:
         raise _too_large(limit)
     parts, size = [], 0
@@ -28,29 +35,64 @@ async def read_body(request: Request) -> bytes:
     body = b"".join(parts)
     encoding = request.headers.get("content-encoding", "").lower() or "identity"
     if encoding in ("gzip", "x-gzip", "deflate"):
-        return _inflate(body, limit)
+        small = len(body) <= _INFLATED_ON_THE_SPOT
+        return _inflate(body, limit) if small else await asyncio.to_thread(_inflate, body, limit)
     if encoding != "identity":
         raise HTTPException(415, f"expected Content-Encoding gzip or none, got {encoding!r}")
     return body
 
 
-async def read_json(request: Request) -> Any:
+async def read_model(request: Request, model: type[Model]) -> Model:
+    """For the short bodies of actions."""
+    return validated(model, _parsed(await read_body(request, _LONGEST_REMARK)))
+
+
+async def read_channel(request: Request, id: str) -> Channel:
+    """What GET gave can be put back, and the id may be left to the path."""
+    body = await read_body(request)
+    if len(body) > SMALL_BYTES and (start := beginning_of(body)) is not None:
+        _check_channel_beginning(start)
+    channel: Channel = await request.app.state.services.parser.run(len(body), _channel, body, id)
+    if channel.id != id:
+        raise HTTPException(422, f"id: expected {id!r}, as in the path, got {channel.id!r}")
+    return channel
+
+
+def _channel(body: bytes, id: str) -> Channel:
+    return validated(Channel, _own_keys(_parsed(body), id))
+
+
+def _own_keys(content: Any, id: str) -> Any:
+    if not isinstance(content, dict):
+        return content
+    return {"id": id} | {key: part for key, part in content.items() if key not in _ADDED_BY_GET}
+
+
+def _check_channel_beginning(start: Any) -> None:
+    """No end could put right an unknown key, a wrong type or a list that is too long."""
+    try:
+        Channel.model_validate(_own_keys(start, "id"))
+    except ValidationError as error:
+        for problem in error.errors(include_input=False):
+            if problem["type"].endswith(("_type", "too_long")) or "unknown key" in problem["msg"]:
+                field = ".".join(map(str, problem["loc"]))
+                message = problem["msg"].removeprefix("Value error, ")
+                raise HTTPException(422, f"{field}: {message}".removeprefix(": ")) from None
+
+
+def _parsed(body: bytes) -> Any:
     """Lets NaN and Infinity through, so that the schema can name the field that has them."""
     try:
-        return json.loads(await read_body(request) or b"{}")
+        return json.loads(body or b"{}")
     except ValueError as error:
         raise HTTPException(422, f"the body is not valid JSON: {error}") from None
-
-
-async def read_model(request: Request, model: type[Model]) -> Model:
-    return validated(model, await read_json(request))
 
 
 def validated(model: type[Model], content: Any) -> Model:
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        raise HTTPException(422, explain(error)) from None
+        raise HTTPException(422, explain(error)[:_LONGEST_REMARK]) from None
 
 
 def reference(model: type[BaseModel]) -> dict[str, str]:

@@ -15,6 +15,7 @@ from schemas.event import Action
 from schemas.state import ChannelState
 from service.api.history import Histories
 from service.api.hub import Hub
+from service.api.parsing import Parser
 from service.child_process import ChildProcess, Outcome
 from service.monitor import Monitor, state_from
 from service.store import Store
@@ -50,6 +51,7 @@ class Services:
         self.revisions = Revisions(store)
         self.feed = Feed(store)
         self.hub = Hub(store)
+        self.parser = Parser()
         self.answers: Counter[int] = Counter()
         """HTTP responses, by status."""
         self._children: defaultdict[object, ChildProcess] = defaultdict(ChildProcess)
@@ -57,6 +59,7 @@ class Services:
 
     async def close(self) -> None:
         self.hub.stop()
+        self.parser.close()
         for child in self._children.values():
             child.close()
         self._designer.shutdown(wait=False, cancel_futures=True)
@@ -67,8 +70,8 @@ class Services:
             return outline
         raise no_such_channel(channel)
 
-    async def channel(self, channel: str) -> Channel:
-        if text := (await self.catalog.definitions([channel])).get(channel):
+    async def channel(self, channel: str, *, fitted: bool = True) -> Channel:
+        if text := (await self.catalog.definitions([channel], fitted=fitted)).get(channel):
             return Channel.model_validate_json(text)
         raise no_such_channel(channel)
 
@@ -114,7 +117,7 @@ class Services:
             raise HTTPException(422, "the channel's detectors do not fit in memory") from None
 
     async def compute(self, job: Callable[..., Outcome], *args: object) -> Outcome:
-        """Run one of service.api.jobs in another process."""
+        """Run a function of service.api.jobs or .trials in another process."""
         child = self._children[job]  # so that a long fit holds up no check
         if child.waiting >= _MOST_JOBS:
             raise HTTPException(429, "too many such requests are waiting", {"Retry-After": "5"})

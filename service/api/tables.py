@@ -11,6 +11,7 @@ from fastapi import HTTPException, Request
 from detectors.kernel import Array
 from schemas.command import Flush
 from service.api.batch import MOST_VALUES, Batch
+from service.api.parsing import check_first_line
 from service.api.services import Services
 from service.files import ReadOptions, read_table
 from service.store.catalog import Outline
@@ -57,9 +58,12 @@ async def read_samples(request: Request, channel: str, body: bytes) -> Callable[
     """Read a file for a channel, and return what adds it to a batch."""
     services: Services = request.app.state.services
     outline = await services.outline(channel)
+    check_first_line(body)
     most = min(services.store.settings.max_batch, MOST_VALUES // len(outline.signals))
     try:
-        t, values, timed = await asyncio.to_thread(_read, body, reading_of(request), outline, most)
+        t, values, timed = await services.parser.run(
+            len(body), _read, body, reading_of(request), outline, most
+        )
     except ValueError as error:
         raise HTTPException(422, str(error)) from None
     if not timed:

@@ -1,15 +1,14 @@
 """Creating, changing, reading and deleting channels."""
 
-import asyncio
 from typing import Any
 
 import orjson
-from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 
 from schemas.api import ChannelList, Signals, StoredChannel
 from schemas.channel import Channel
 from service.api.access import VIEWERS, Admin, action_of, needs
-from service.api.bodies import read_json, reference, validated
+from service.api.bodies import read_channel, reference
 from service.api.responses import json_response
 from service.api.services import Id, Limit, Offset, Search, Services, Using, no_such_channel
 
@@ -28,7 +27,7 @@ _TRACKER = {
     },
     "false_alarm_interval": "30d",
 }
-_BODY = {"application/json": {"schema": reference(Channel), "example": _TRACKER}}
+CHANNEL_BODY = {"application/json": {"schema": reference(Channel), "example": _TRACKER}}
 
 
 @router.get("", response_model=ChannelList, dependencies=VIEWERS)
@@ -47,18 +46,11 @@ async def list_channels(
     "/{id}",
     response_model=StoredChannel,
     responses={201: {"model": StoredChannel, "description": "Created"}},
-    openapi_extra={"requestBody": {"required": True, "content": _BODY}},
+    openapi_extra={"requestBody": {"required": True, "content": CHANNEL_BODY}},
 )
 async def put_channel(id: Id, request: Request, services: Using, caller: Admin) -> Response:
     """Create a channel or change it. An edit keeps all that it does not invalidate."""
-    content = await read_json(request)
-    if isinstance(content, dict):
-        for added in ("stream", "revision"):  # so that what GET gave can be put back
-            content.pop(added, None)
-        content.setdefault("id", id)
-    channel = await asyncio.to_thread(validated, Channel, content)  # factorises its covariances
-    if channel.id != id:
-        raise HTTPException(422, f"id: expected {id!r}, as in the path, got {channel.id!r}")
+    channel = await read_channel(request, id)
     created, receipt = await services.define(channel, action_of(caller))
     await services.catalog.settled(receipt)
     text = channel.model_dump_json(exclude_none=True).encode()

@@ -3,27 +3,28 @@
 import asyncio
 import hashlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from itertools import islice
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-import orjson
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
 from schemas.sample import Accepted, ChannelSample, Columns, Sample
 from service.api.access import needs, require
 from service.api.batch import Batch, Unfit
 from service.api.bodies import read_body, reference
+from service.api.json_samples import add_json, check_beginning
 from service.api.line_protocol import Point, parse_points
+from service.api.parsing import SMALL_BYTES, check_first_line
 from service.api.responses import json_response
 from service.api.services import Services, Using
 from service.api.tables import FILE_BODY, READER_PARAMETERS, is_file, read_samples
-from service.store.intake import BacklogFull, StaleCatalog
+from service.store.intake import BacklogFull, Parcel, StaleCatalog
 
 router = APIRouter(tags=["samples"])
 
 _ATTEMPTS = 8
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
     "in": "header",
@@ -42,6 +43,19 @@ _ONE_CHANNEL = {
 }
 _MANY_CHANNELS = {"type": "array", "items": reference(ChannelSample)}
 
+_Packed = tuple[int, list[Parcel]]
+
+
+class _Sending(NamedTuple):
+    """What tells one request from another, besides the body."""
+
+    key: str
+    query: bytes
+
+    @classmethod
+    def of(cls, request: Request) -> "_Sending":
+        return cls(request.headers.get("idempotency-key", ""), request.scope["query_string"])
+
 
 def _described(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str, Any]:
     return {
@@ -50,7 +64,7 @@ def _described(content: dict[str, Any], *parameters: dict[str, Any]) -> dict[str
     }
 
 
-# The two JSON routes take nothing but the request, because service.api.express calls them.
+# The two JSON routes take nothing but the request, because service.api.shortcut calls them.
 @router.post(
     "/v1/channels/{id}/samples",
     status_code=202,
@@ -64,17 +78,10 @@ async def post_samples(request: Request) -> Response:
     require(request, "ingest")
     channel, body = request.path_params["id"], await read_body(request)
     if is_file(request, body):
-        return _accepted(*await _store(request, body, await read_samples(request, channel, body)))
-    content = _parsed(body)
-
-    def fill(batch: Batch) -> None:
-        batch.outline(channel)
-        if _is_columns(content):
-            batch.add_columns(channel, content)
-        else:
-            batch.add_samples(content if type(content) is list else [content], channel)
-
-    return _accepted(*await _store(request, body, fill))
+        return _accepted(
+            *await store_samples(request, body, await read_samples(request, channel, body))
+        )
+    return _accepted(*await _store_json(request, body, channel))
 
 
 @router.post(
@@ -86,10 +93,7 @@ async def post_samples(request: Request) -> Response:
 async def post_samples_of_many_channels(request: Request) -> Response:
     """Store samples that each name their channel. A refused request stores nothing."""
     require(request, "ingest")
-    body = await read_body(request)
-    content = _parsed(body)
-    samples = content if type(content) is list else [content]
-    return _accepted(*await _store(request, body, lambda batch: batch.add_samples(samples, None)))
+    return _accepted(*await _store_json(request, await read_body(request), None))
 
 
 @router.post(
@@ -114,9 +118,10 @@ async def write_line_protocol(
     with 422 and do not keep the others from being stored.
     """
     body = await read_body(request)
+    check_first_line(body, 400)
     try:
         most = services.store.settings.max_batch
-        points = await asyncio.to_thread(_points, body, precision, most)
+        points = await services.parser.run(len(body), _points, body, precision, most)
     except ValueError as error:
         raise HTTPException(400, str(error)) from None
     await services.catalog.refresh()
@@ -128,7 +133,7 @@ async def write_line_protocol(
         strays.update(sample["channel"] for sample in samples if not sample["values"])
         batch.add_samples([sample for sample in samples if sample["values"]], None)
 
-    await _store(request, body, fill)
+    await store_samples(request, body, fill)
     if strays:
         names = ", ".join(repr(name[:200]) for name in list(strays)[:5])
         reason = f"no channel has the measurement and a field of these points: {names}"
@@ -156,34 +161,48 @@ def _sample(services: Services, point: Point) -> dict[str, Any]:
     return {"channel": point.measurement, "t": point.t, "values": values}
 
 
-def _parsed(body: bytes) -> Any:
-    try:
-        return orjson.loads(body.removeprefix(_BYTE_ORDER_MARK))
-    except orjson.JSONDecodeError as error:
-        hint = "; write null for a missing value" if b"NaN" in body or b"Infinity" in body else ""
-        raise HTTPException(422, f"the body is not valid JSON: {error}{hint}") from None
-
-
-def _is_columns(content: Any) -> bool:
-    if type(content) is not dict or type(values := content.get("values")) is not dict or not values:
-        return False
-    return type(content.get("t")) is list or type(next(iter(values.values()))) is list
-
-
-async def _store(request: Request, body: bytes, fill: Callable[[Batch], None]) -> tuple[int, bool]:
-    """Returns the number of samples, and whether they are new."""
+async def _store_json(request: Request, body: bytes, channel: str | None) -> tuple[int, bool]:
     services: Services = request.app.state.services
+    fill = partial(add_json, body, channel)
+    if len(body) <= SMALL_BYTES:
+        return await store_samples(request, body, fill)
+
+    async def pack(batch: Batch) -> _Packed:
+        check_beginning(body, channel, Batch(services.catalog, services.store.settings.max_batch))
+        batch.detach(channel)
+        return await services.parser.run(len(body), _pack, fill, body, _Sending.of(request), batch)
+
+    return await _append(services, pack)
+
+
+async def store_samples(
+    request: Request, body: bytes, fill: Callable[[Batch], None]
+) -> tuple[int, bool]:
+    """Returns the number of samples, and whether they are new."""
+
+    async def pack(batch: Batch) -> _Packed:
+        if len(body) <= SMALL_BYTES:
+            return _pack(fill, body, _Sending.of(request), batch)
+        batch.detach(None)
+        return await asyncio.to_thread(_pack, fill, body, _Sending.of(request), batch)
+
+    return await _append(request.app.state.services, pack)
+
+
+async def _append(
+    services: Services, pack: Callable[[Batch], Awaitable[_Packed]]
+) -> tuple[int, bool]:
     services.store.all_partitions()
     refreshed = False
     for _ in range(_ATTEMPTS):
-        batch = Batch(services.catalog, services.store.settings.max_batch)
         try:
-            fill(batch)
-            parcels = batch.parcels(_identity(request, body, batch.timed))
-            return batch.samples, not parcels or await services.intake.append(parcels)
-        except Unfit as error:
+            samples, parcels = await pack(
+                Batch(services.catalog, services.store.settings.max_batch)
+            )
+            return samples, not parcels or await services.intake.append(parcels)
+        except Unfit:
             if refreshed:
-                raise error.refusal from None
+                raise
         except StaleCatalog:
             pass
         except BacklogFull:
@@ -194,13 +213,13 @@ async def _store(request: Request, body: bytes, fill: Callable[[Batch], None]) -
     raise HTTPException(429, "channels keep changing; nothing was stored", {"Retry-After": "1"})
 
 
-def _identity(request: Request, body: bytes, timed: bool) -> bytes | None:
+def _pack(fill: Callable[[Batch], None], body: bytes, sending: _Sending, batch: Batch) -> _Packed:
     """Equal samples without a time are different samples, unless a key says otherwise."""
-    key = request.headers.get("idempotency-key", "")
-    if not key and not timed:
-        return None
-    query: bytes = request.scope["query_string"]
-    return hashlib.sha256(body).digest() + key.encode() + b"?" + query
+    fill(batch)
+    identity = None
+    if sending.key or batch.timed:
+        identity = hashlib.sha256(body).digest() + sending.key.encode() + b"?" + sending.query
+    return batch.samples, batch.parcels(identity)
 
 
 def _accepted(samples: int, new: bool) -> Response:

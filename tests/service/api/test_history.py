@@ -81,3 +81,28 @@ def test_a_clock_set_back_into_a_gap_is_followed_by_its_pace(api):
 
     api.settle(id)
     eventually(followed)
+
+
+def test_a_definition_is_tried_and_a_model_fitted_on_the_channels_own_past(api):
+    t, columns = pump_data(1200, faults=[(800, 1000)])
+    plain = {"period": 60, "outputs": list(columns), "detectors": {"health": {}}, "lateness": 9}
+    id = api.create(plain)
+    path = f"/v1/channels/{id}"
+    api.send_columns(id, t, columns)
+    before = api.settle(id)
+
+    trial = api.post(f"{path}/try", json=PUMP).json()
+    events, _ = replayed(PUMP, id, t, columns)
+    assert trial["alarms"][0] in [event.get("alarm") for event in events]
+    assert (trial["rows"], trial["recorded_share_in_alarm"]) == (1200, 0)
+    assert 0.15 < trial["share_in_alarm"] < 0.2
+    assert "no history" in api.post(f"{path}/try?after=1e9", json=PUMP).text
+    assert (api.settle(id), api.read(f"{path}/revisions")["total"]) == (before, 1)
+
+    assert api.post(f"{path}/fit", params={"until": t[700]}).status_code == 409
+    fitted = api.post(f"{path}/fit", params={"until": t[700], "replace": True}).json()
+    assert fitted["summary"][0].startswith("Learned from 701 rows")
+    assert (api.read(path)["model"], api.read(path)["lateness"]) == (fitted["channel"]["model"], 9)
+    assert api.read(f"{path}/revisions/2")["revision"]["changed"] == ["model"]
+    trial = api.post(f"{path}/try", params={"after": t[700]}, json=plain | {"lateness": 5}).json()
+    assert "a" in [alarm["target"] for alarm in trial["alarms"]]
