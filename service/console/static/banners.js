@@ -5,6 +5,7 @@ import { get } from "./lib/api.js";
 import { fill, h } from "./lib/dom.js";
 import { counted, duration, moment, now, whole } from "./lib/format.js";
 import { sleep } from "./lib/timing.js";
+import { storageTroubles } from "./storage.js";
 
 const EVERY_MS = 2000;
 const LATE_SECONDS = 10;
@@ -37,7 +38,8 @@ function show() {
   const down = feed.status === "down" || feed.status === "catching up";
   downSince = down ? (downSince ?? now()) : null;
   document.body.classList.toggle("stale", down);
-  fill(document.getElementById("banners"), down && feedBanner(), status && workerBanner());
+  const troubles = status && [workerBanner(), storageTroubles(status).map((it) => banner(...it))];
+  fill(document.getElementById("banners"), down && feedBanner(), troubles);
 }
 
 function feedBanner() {

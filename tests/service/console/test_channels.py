@@ -59,7 +59,7 @@ def test_the_trends_follow_a_fault_and_its_correction(visit, api):
     assert 0.72 < a.locator("canvas").evaluate(BLUE_FROM) < 0.82
     assert b.locator("canvas").evaluate(BLUE_FROM) == -1
     expect(page.locator(".values tr", has_text="m³/h")).to_contain_text("Compensated")
-    expect(page.locator("dt:text('Late, dropped') + dd")).to_have_text("3")
+    expect(page.locator("dt:text('Late, not judged') + dd")).to_have_text("3")
     expect(figure(page, "Jump test (GLR)")).to_contain_text("× threshold")
     expect(figure(page, "x1")).to_contain_text("±")
     said = api.read(f"/v1/channels/{id}/check")["summary"][0]

@@ -38,7 +38,7 @@ export function chart(kind, zoom) {
     fill(
       readout,
       pointed !== null && h("span.quiet", `${moment(view.trace.t[row])}  `),
-      kind.readout(view.trace, row),
+      (pointed !== null || !view.reduced) && kind.readout(view.trace, row),
     );
   }
 
@@ -90,7 +90,7 @@ export function chart(kind, zoom) {
     };
   }
 
-  /** The view is {trace, span, alarms, onsets, labelled}; the last is whether times are written. */
+  /** The view is {trace, span, alarms, onsets, reduced, labelled}: whether times are written. */
   function update(latest) {
     view = latest;
     const curves = kind.curves(view.trace);

@@ -3,7 +3,11 @@
 import { facts, fill, h, panel } from "../lib/dom.js";
 import { capitalised, duration, moment, whole, words } from "../lib/format.js";
 
-const LABELS = { late: "Late, dropped", duplicate: "Duplicates", missed_slots: "Empty time slots" };
+const LABELS = {
+  late: "Late, not judged",
+  duplicate: "Duplicates",
+  missed_slots: "Empty time slots",
+};
 
 export function countsPanel(channel) {
   const list = h("div.padded.counts");

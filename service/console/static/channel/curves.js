@@ -17,7 +17,7 @@ export function signalChart(channel, name) {
   const [measured, value, quality] = ["measured", "value", "quality"].map(
     (part) => `${part}.${name}`,
   );
-  const isCorrected = (trace, row) => ![GOOD, BAD].includes(trace[quality][row]);
+  const isCorrected = (trace, row) => ![GOOD, BAD, null].includes(trace[quality][row]);
   return {
     key: value,
     sort: "signal",

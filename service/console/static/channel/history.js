@@ -43,11 +43,13 @@ export class History {
   }
 
   async #read(limit, names) {
-    const column =
-      encodeURIComponent(names.join("&column=")).length > COLUMNS_A_REQUEST ? [] : names;
+    const column = columnsToAsk(names);
     return (await get(this.#path, { limit, column, format: "columns" })).columns;
   }
 }
+
+export const columnsToAsk = (names) =>
+  encodeURIComponent(names.join("&column=")).length > COLUMNS_A_REQUEST ? [] : names;
 
 function mapped(columns, change) {
   return Object.fromEntries(

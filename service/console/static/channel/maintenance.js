@@ -1,11 +1,17 @@
 // What can be done to a whole channel.
 
 import { channelPath, request } from "../lib/api.js";
-import { ask, command, notify, remarkFields } from "../lib/dialogs.js";
+import { ask, command, notify, remarkFields, report } from "../lib/dialogs.js";
 import { button, field, h, select } from "../lib/dom.js";
 import { counted } from "../lib/format.js";
 import { fileField, readingFields } from "../lib/reading.js";
 import { may } from "../lib/session.js";
+import { showRevisions } from "./revisions.js";
+
+const BLAMED = [
+  ["", "Are faulty: do not learn their error"],
+  ["true", "Are right: learn them as they read"],
+];
 
 export function maintenance(channel, done) {
   const path = channelPath(channel.id);
@@ -31,16 +37,19 @@ export function maintenance(channel, done) {
   const relearn = order(
     "relearn",
     "Relearn",
-    "The plant as it is now becomes the new normal, in place of the present model. Nothing is judged meanwhile.",
-    () =>
+    "The plant as it is now becomes the new normal, in place of the present model. Nothing is judged meanwhile, unless a sensor is blamed.",
+    () => [
       field(
         "Samples to learn from",
         h("input", { name: "samples", type: "number", min: 30, placeholder: "the usual number" }),
       ),
+      field("Sensors that are blamed now", select(BLAMED, { name: "accept_faults" })),
+    ],
   );
   const element = h(
     "div.buttons",
     h("a.button", { href: `#/journal/${encodeURIComponent(channel.id)}` }, "Journal"),
+    button("Revisions", () => showRevisions(channel.id, done).catch(report)),
     may("operator") && [pause, resume, reset, relearn],
     may("admin") && [
       button("Send a file…", () => sendFile(path)),
@@ -73,7 +82,7 @@ function sendFile(path) {
 function remove(id) {
   ask({
     title: "Delete the channel",
-    about: "Its model, history and alarms are lost. Its journal stays.",
+    about: "Its model, revisions and alarms are lost. Its journal and the archive's files stay.",
     fields: field(
       `Type “${id}” to confirm`,
       h("input", { name: "typed", required: true, autocomplete: "off" }),

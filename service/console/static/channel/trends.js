@@ -6,6 +6,7 @@ import { duration } from "../lib/format.js";
 import { chart } from "./chart.js";
 import { signalChart, stateChart, statisticChart } from "./curves.js";
 import { History } from "./history.js";
+import { LONG_SPANS, Past } from "./past.js";
 
 const WINDOWS = [600, 150, 1800, 5000];
 const GAP_STEPS = 10;
@@ -21,13 +22,16 @@ const LEGEND = [
 ];
 
 export function trendsPanel(channel, changed, left) {
-  const history = new History(channel.id);
+  const [history, past] = [new History(channel.id), new Past(channel.id)];
+  let source = history;
+  const reduction = h("span");
   let [kinds, onsets, zoomed] = [[], [], null];
   let jumps = { list: [], read: 0, alarms: null };
   const spans = WINDOWS.toSorted((a, b) => a - b).map((rows) => [
     rows,
     `Last ${duration(rows * channel.period)}`,
   ]);
+  spans.push(...Object.keys(LONG_SPANS).map((name) => [name, `Last ${name}`]));
   const onchange = () => {
     zoom(null);
     changed();
@@ -49,13 +53,15 @@ export function trendsPanel(channel, changed, left) {
     zoomed = span && span[1] - span[0] >= channel.period ? span : null;
     live.hidden = !zoomed;
     draw();
+    if (source === past) changed(); // to read the span in its own detail
   }
 
   function draw() {
-    const trace = shown(history.columns, zoomed, channel.period);
+    const trace = shown(source.columns, zoomed, channel.period, source.interval);
+    fill(reduction, source.interval && `least and greatest of each ${duration(source.interval)}`);
     const [first, last] = [trace.t[0], trace.t.at(-1)];
     const span = zoomed ?? [Math.min(first, last - 10 * channel.period), last];
-    const view = { trace, span, onsets, alarms: alarmSpans(trace) };
+    const view = { trace, span, onsets, alarms: alarmSpans(trace), reduced: source.interval };
     const ready = kinds.filter(
       (kind) => trace.t.length && kind.columns.every((name) => name in trace),
     );
@@ -98,10 +104,15 @@ export function trendsPanel(channel, changed, left) {
       return ["alarm", ...kinds.flatMap((kind) => kind.columns)];
     };
     choose(history.names);
-    if (zoomed && before === kinds.map(({ key }) => key).join()) return;
-    await history.update(state.processed, Number(rows.value), choose);
+    const [chosen, seconds] = [rows.value, LONG_SPANS[rows.value]];
+    if (zoomed && !seconds && before === kinds.map(({ key }) => key).join()) return;
+    await history.update(state.processed, seconds ? 1 : Number(chosen), choose);
+    source = seconds && state.t !== null ? past : history;
+    if (source === past)
+      await past.update(zoomed ?? [state.t - seconds, state.t], choose(history.names));
     onsets = await readOnsets(alarms);
     if (!left.aborted) draw();
+    charts.dataset.span = chosen;
   }
 
   addEventListener("theme", draw, { signal: left });
@@ -109,19 +120,20 @@ export function trendsPanel(channel, changed, left) {
   const legend = h(
     "span.legend",
     LEGEND.map(([look, text]) => h("span", h(`i.${look}`), text)),
+    reduction,
   );
   return { element: panel("Trends", [legend, live, rows], charts, empty), show };
 }
 
 /** The rows within a span, with an empty row in each long gap so that no line crosses it. */
-function shown(columns, span, period) {
+function shown(columns, span, period, interval) {
   const { t } = columns;
   const rows = [];
   const steps = t
     .slice(1)
     .map((time, row) => time - t[row])
     .sort((a, b) => a - b);
-  const longest = GAP_STEPS * (steps[steps.length >> 1] ?? period);
+  const longest = GAP_STEPS * (interval ?? steps[steps.length >> 1] ?? period);
   t.forEach((time, row) => {
     if (span && (t[row + 1] < span[0] || t[row - 1] > span[1])) return;
     if (rows.length && time - t[row - 1] > longest) rows.push(null);

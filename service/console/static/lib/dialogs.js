@@ -60,6 +60,7 @@ export function remarkFields() {
 export async function command(path, body = {}) {
   const response = await request("POST", path, { body: { by: givenName() || null, ...body } });
   if (response.status === 202) notify("Stored. It takes effect when a worker reaches it.");
+  for (const warning of (await response.json()).warnings ?? []) notify(`${warning}.`);
 }
 
 /** For `catch`, on an action that has no form to show its error in. */

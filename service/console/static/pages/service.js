@@ -5,6 +5,7 @@ import { get } from "../lib/api.js";
 import { facts, fill, h, head, panel } from "../lib/dom.js";
 import { capitalised, duration, moment, whole, words } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
+import { storagePanels } from "../storage.js";
 
 export function servicePage(left) {
   const [version, workers, counters, rejected] = [
@@ -13,11 +14,13 @@ export function servicePage(left) {
     h("div.padded"),
     h("div"),
   ];
+  const storage = storagePanels();
 
   async function load() {
     const status = await get("v1/status");
     const names = [...new Set(status.partitions.map(({ worker }) => worker))].sort();
     const counts = Object.entries(status.counters).sort();
+    storage.show(status);
     fill(version, `Version ${status.version}`);
     fill(
       workers,
@@ -33,6 +36,7 @@ export function servicePage(left) {
     "div.page",
     h("div.bar", h("h1", "Service"), version, h("a", { href: "docs" }, "API reference")),
     panel("Workers", null, h("div.scrolls", h("table", titles, workers))),
+    storage.panels,
     panel("Counts since the store was made", null, counters),
     panel("Stream entries that were set aside", null, rejected),
   );
