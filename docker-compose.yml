@@ -13,7 +13,7 @@ x-faultwatch: &faultwatch
   init: true
   read_only: true
   tmpfs: [/tmp]
-  volumes: ["kernels:/var/cache/faultwatch"]
+  volumes: ["kernels:/var/cache/faultwatch", "archive:/var/lib/faultwatch"]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s
@@ -53,6 +53,7 @@ services:
     environment:
       FAULTWATCH_REDIS: &redis redis://:${REDIS_PASSWORD}@redis:6379
       FAULTWATCH_TOKENS: ${FAULTWATCH_TOKENS:-} # without one, the API refuses to start
+      FAULTWATCH_ARCHIVE: &archive /var/lib/faultwatch/archive
     ports: ["${PUBLISH:-8000}:8000"]
     healthcheck:
       test:
@@ -69,7 +70,9 @@ services:
     command: [worker]
     environment:
       FAULTWATCH_REDIS: *redis
+      FAULTWATCH_ARCHIVE: *archive
 
 volumes:
   redis:
   kernels:
+  archive:

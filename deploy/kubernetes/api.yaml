@@ -27,6 +27,8 @@ spec:
         - name: api
           image: faultwatch
           args: [api]
+          envFrom:
+            - secretRef: {name: faultwatch-archive, optional: true} # see docs/operations.md
           env:
             - name: REDIS_PASSWORD
               valueFrom:

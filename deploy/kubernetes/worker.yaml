@@ -45,6 +45,8 @@ spec:
         - name: worker
           image: faultwatch
           args: [worker]
+          envFrom:
+            - secretRef: {name: faultwatch-archive, optional: true} # see docs/operations.md
           env:
             - name: REDIS_PASSWORD
               valueFrom:

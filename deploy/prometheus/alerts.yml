@@ -95,3 +95,23 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The webhook {{ $labels.webhook }} is {{ $value }} events behind.
+
+      - alert: FaultwatchWebhookRefused
+        expr: max by (job, webhook) (faultwatch_webhook_refused) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The webhook {{ $labels.webhook }} has refused {{ $value }} events.
+
+      - alert: FaultwatchArchiveFailing
+        expr: min by (job) (faultwatch_archive_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The archive cannot be written; its rows are filling the store.
+
+      - alert: FaultwatchOutOfRoom
+        expr: max by (job) (faultwatch_refusing) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Samples are refused for want of room; /readyz gives the cause.

@@ -162,3 +162,39 @@ tests:
           - exp_labels: {severity: warning, webhook: pager}
             exp_annotations:
               summary: The webhook pager is 40 events behind.
+
+  - interval: 1m
+    input_series:
+      - {series: 'faultwatch_webhook_refused{webhook="pager"}', values: 0x30 2x30}
+    alert_rule_test:
+      - {alertname: FaultwatchWebhookRefused, eval_time: 30m}
+      - alertname: FaultwatchWebhookRefused
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: warning, webhook: pager}
+            exp_annotations:
+              summary: The webhook pager has refused 2 events.
+
+  - interval: 1m
+    input_series:
+      - {series: 'faultwatch_archive_up', values: 1x28 0 0 0x30}
+    alert_rule_test:
+      - {alertname: FaultwatchArchiveFailing, eval_time: 30m}
+      - alertname: FaultwatchArchiveFailing
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The archive cannot be written; its rows are filling the store.
+
+  - interval: 1m
+    input_series:
+      - {series: 'faultwatch_refusing', values: 0x29 1 1x30}
+    alert_rule_test:
+      - {alertname: FaultwatchOutOfRoom, eval_time: 30m}
+      - alertname: FaultwatchOutOfRoom
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Samples are refused for want of room; /readyz gives the cause.

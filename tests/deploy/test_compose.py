@@ -74,3 +74,4 @@ def test_its_commands_monitor_a_channel_and_outlast_a_crash_of_redis(tmp_path):
         redis.start()
         check()
         assert [process.stop() for process in (server, *workers)] == [0, 0, 0]
+        assert list(tmp_path.glob("archive/history/*/*.parquet"))

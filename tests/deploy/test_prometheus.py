@@ -38,7 +38,7 @@ def test_every_rule_reads_series_that_the_api_really_has(tmp_path):
     hooks = json.dumps([{"url": f"http://127.0.0.1:{free_port()}", "secret": "s"}])
     with (
         RedisServer(tmp_path) as redis,
-        faultwatch(tmp_path, "api", redis=redis.url, port=0, webhooks=hooks) as server,
+        faultwatch(tmp_path, "api", redis=redis.url, port=0, webhooks=hooks, archive="a") as server,
         Api(url_of(server)) as api,
     ):
         assert api.get("/readyz").status_code == 503
