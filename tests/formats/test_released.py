@@ -9,16 +9,29 @@ import pytest
 
 from schemas.channel import Channel
 from service.monitor import Monitor
-from tests.formats.record import CHANNELS, COLUMNS, ONSET, ROWS, STORED_ROWS, T, write_csv
+from tests.formats.record import (
+    CHANNELS,
+    COLUMNS,
+    EDIT,
+    LATE,
+    ONSET,
+    ROWS,
+    STORED_ROWS,
+    T,
+    write_csv,
+)
 from tests.support.plants import PUMP, part
 from tests.support.processes import eventually, run
 from tests.support.service import serving
 
-VERSIONS = pytest.mark.parametrize("version", [Path(__file__).with_name("v1")], ids=["v1"])
+VERSIONS = pytest.mark.parametrize(
+    "version", sorted(Path(__file__).parent.glob("v*/")), ids=lambda folder: folder.name
+)
 
 
 @VERSIONS
 def test_a_store_goes_on_in_the_middle_of_its_alarms(version, tmp_path):
+    first = STORED_ROWS - 20 if version.name == "v1" else 0  # format 1 had no archive
     run("restore", version / "store.gz", "--data-dir", tmp_path / "faultwatch-data")
     with serving(tmp_path) as (serve, api):
         alarms = {alarm["channel"]: alarm for alarm in api.read("/v1/alarms")["alarms"]}
@@ -43,13 +56,18 @@ def test_a_store_goes_on_in_the_middle_of_its_alarms(version, tmp_path):
         history = api.read("/v1/channels/modelled/history", limit=ROWS)["history"]
         assert [row["t"] for row in history] == list(T[-len(history) :])
         assert len(history) > ROWS - STORED_ROWS
-        assert api.history("modelled")["t"] == list(T[STORED_ROWS - 20 :])
-        [revision] = api.read("/v1/channels/learned/revisions")["revisions"]
-        assert revision["learned"]
+        assert api.history("modelled")["t"] == list(T[first:])
+        revisions = api.read("/v1/channels/learned/revisions")["revisions"]
+        assert all(revision["learned"] for revision in revisions)
+        edits = [revision["changed"] for revision in revisions[1:]]
+        assert edits == ([] if first else [list(EDIT)])
+        if not first:
+            assert api.history("forwarded")["judged"] == [k not in LATE for k in range(100)]
+        assert api.post("/v1/channels/learned/revisions/1/restore").status_code == 200
         assert api.read("/v1/status")["rejected"] == []
         assert serve.stop() == 0
     archive = tmp_path / "faultwatch-data" / "archive"
-    assert list(pd.read_parquet(archive / "history/modelled")["t"]) == list(T[STORED_ROWS - 20 :])
+    assert list(pd.read_parquet(archive / "history/modelled")["t"]) == list(T[first:])
     assert "Night shift" in set(pd.read_parquet(archive / "events/modelled")["by"])
 
 
