@@ -1,6 +1,6 @@
 """Kill workers, the API and the store at random, with the archive, edits and backlogs under way.
 
-    python -m benchmarks.endurance [--kills 1000] [--seed 0]
+    python -m benchmarks.endurance [--kills 1000] [--seconds S] [--seed 0]
 
 The same requests then go to a service that is left alone. States, events, revisions and the
 archive's files must be the same, but for the times of the wall clock.
@@ -137,8 +137,8 @@ def _in_a_merge(folder):
     )
 
 
-def disturbed(folder, kills, chance):
-    made = Counter()
+def disturbed(folder, kills, seconds, chance):
+    made, deadline = Counter(), time.monotonic() + seconds
     with service(folder) as (api, parts):
 
         def judged():
@@ -159,6 +159,8 @@ def disturbed(folder, kills, chance):
                 time.sleep(chance.uniform(0, 0.2))
                 if number % 50 == 49:
                     print(f"{number + 1} kills, {plant.steps} steps", file=sys.stderr)
+                if time.monotonic() > deadline:
+                    break
         return outcome(api, folder), plant.steps, made
 
 
@@ -174,11 +176,12 @@ def undisturbed(folder, steps):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--seconds", type=float, default=np.inf, help="stop killing after these")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         found, steps, made = disturbed(
-            Path(scratch, "a"), options.kills, random.Random(options.seed)
+            Path(scratch, "a"), options.kills, options.seconds, random.Random(options.seed)
         )
         expected = undisturbed(Path(scratch, "b"), steps)
         tracebacks = Path(scratch, "a", "log").read_text().count("Traceback")
