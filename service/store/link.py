@@ -8,10 +8,12 @@ away unexecuted.
 import asyncio
 import contextlib
 import hashlib
+import shutil
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import hiredis
@@ -31,6 +33,7 @@ _SLOWEST_BYTES_A_SECOND = 1e6
 _REPLICA_MILLISECONDS = 2000
 _REDIRECTIONS = 4
 _IDLE_CONNECTIONS = 64
+_FULL_DISK_BYTES = 2**20
 _pack: Callable[[Any], bytes] = hiredis.pack_command
 
 
@@ -206,7 +209,7 @@ class Link:
             if not isinstance(error, exceptions.RedisError | OSError):
                 raise
             self._mapped = False
-            reason = str(error) or "no answer in time"
+            reason = self._full_disk() or str(error) or "no answer in time"
             raise StoreUnavailable(f"the store cannot be reached: {reason}") from error
         if len(self._idle[node]) < _IDLE_CONNECTIONS:
             self._idle[node].append(connection)
@@ -215,6 +218,14 @@ class Link:
         if waits and not (isinstance(copies := replies.pop(), int) and copies >= self._replicas):
             raise StoreUnavailable(f"expected {self._replicas} replicas to confirm, got {copies}")
         return replies
+
+    def _full_disk(self) -> str | None:
+        """The embedded store exits when it cannot write its log, which is beside its socket."""
+        if socket := self._options.get("path"):
+            with contextlib.suppress(OSError):
+                if shutil.disk_usage(folder := Path(socket).parent).free < _FULL_DISK_BYTES:
+                    return f"the disk of {folder} is full"
+        return None
 
     async def _connection(self, node: Address) -> AbstractConnection:
         idle = self._idle[node]

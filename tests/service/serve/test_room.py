@@ -1,8 +1,12 @@
 """A small store, and an archive that cannot be written."""
 
+import asyncio
+import shutil
+
 import pandas as pd
 import pytest
 
+from service.store.link import Link, StoreUnavailable, command
 from tests.support.plants import PUMP, part, pump_data
 from tests.support.processes import eventually
 from tests.support.service import serving
@@ -56,3 +60,15 @@ def test_a_failing_archive_is_shown_leaves_room_for_operators_and_heals(site):
     assert api.read("/v1/status")["archive"]["error"] is None
     assert pd.read_parquet(blocked)["t"].tolist() == T[: sent + 2000].tolist()
     assert api.is_ready()
+
+
+def test_a_full_disk_is_named_as_the_reason_why_the_store_is_down(tmp_path, monkeypatch):
+    def reason():
+        with pytest.raises(StoreUnavailable) as refusal:
+            asyncio.run(Link(f"unix://{tmp_path}/valkey.sock").run(command("GET", "key")))
+        return str(refusal.value)
+
+    assert "No such file" in reason()
+    full = shutil.disk_usage(tmp_path)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
+    assert reason().endswith(f"the disk of {tmp_path} is full")
