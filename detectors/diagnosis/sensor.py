@@ -61,6 +61,10 @@ class Sensor(NamedTuple):
         )
 
     @property
+    def is_in_upset(self) -> bool:
+        return bool(self.now - self.record["upset_at"] < tuning.UPSET_ROWS)
+
+    @property
     def scores(self) -> Array:
         """The averaged errors relative to their limits, from the second span on."""
         levels = self.state.levels
@@ -126,6 +130,11 @@ class Sensor(NamedTuple):
         lead = (without**2 - (without - errors[j]) ** 2) / variance
         close = (lead < tuning.LEAD) & (np.abs(likeness) > _LEAST_LIKENESS)
         return {k: float(lead[k]) for k in np.flatnonzero(close).tolist() if k != j}
+
+    def has_moved(self, k: int) -> bool:
+        """Whether signal k has lately been further from its usual level than this one."""
+        lately = self.state.model.centred.reshape(DEPTH, -1)[-2]
+        return bool(abs(lately[k]) > max(abs(lately[self.j]), 1.0))
 
     def _variance_lost(self) -> Array:
         """What the virtual sensor's variance gains without each other signal."""
