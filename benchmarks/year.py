@@ -20,7 +20,6 @@ import pyarrow.parquet as pq
 
 from tests.support.browser import chromium, console
 from tests.support.plants import PUMP, pump_data
-from tests.support.processes import eventually
 from tests.support.service import serving
 
 DAY, DAYS, START = 86_400, 365, 1_767_225_600
@@ -33,7 +32,7 @@ _REPEATS = 7
 
 
 def live_a_year(serve, api, periods):
-    """Memory in MB after each request of all channels, by what was read."""
+    """Memory in MB when each round of requests has been archived, by what was read."""
     processes = {
         "worker": serve.child("service.worker"),
         "API": psutil.Process(serve.popen.pid),
@@ -51,11 +50,11 @@ def live_a_year(serve, api, periods):
             rows = np.arange(days[0] * DAY // period, (days[-1] + 1) * DAY // period)
             own = {name: x[(rows + 37 * number) % len(x)] for name, x in records[period].items()}
             api.send_columns(id, START + period * rows, own)
-        eventually(lambda: not api.read("/v1/status")["lag"], 600)
+        while (status := api.read("/v1/status"))["lag"] or status["archive"]["waiting"]:
+            time.sleep(0.25)
         sizes = {f"{name}, resident": p.memory_info().rss for name, p in processes.items()}
-        readings.append(sizes | {"store, data": api.read("/v1/status")["memory"]["used"]})
-        print(f"day {days[-1] + 1}", file=sys.stderr)
-    eventually(lambda: not api.read("/v1/status")["archive"]["waiting"], 600)
+        readings.append(sizes | {"store, data": status["memory"]["used"]})
+        print(f"day {days[-1] + 1}:", *(n // 10**6 for n in readings[-1].values()), file=sys.stderr)
     return {name: [sizes[name] / 1e6 for sizes in readings] for name in readings[0]}
 
 
