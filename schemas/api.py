@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, computed_field, model_validator
 from schemas.alarm import Alarm, Published
 from schemas.base import Duration, Name, Strict, iso_time
 from schemas.channel import Channel
+from schemas.connector import ConnectorStatus, UnmatchedPoints
 from schemas.event import Event, Jump
 from schemas.limits import MAX_LEARN_SAMPLES
 from schemas.overview import (
@@ -21,7 +22,7 @@ from schemas.overview import (
 )
 from schemas.state import Mode
 
-Role = Literal["ingest", "viewer", "operator", "admin"]
+Role = Literal["ingest", "connector", "viewer", "operator", "admin"]
 Cause = Literal["created", "edited", "relearned", "upgraded"]
 
 LONGEST_SHELVING = 30 * 86_400
@@ -245,3 +246,5 @@ class Status(Published):
     webhooks: list[WebhookStatus] = []
     memory: Memory
     archive: ArchiveStatus | None = None
+    connectors: list[ConnectorStatus] = []
+    unmatched: UnmatchedPoints = UnmatchedPoints()

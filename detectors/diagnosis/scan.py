@@ -94,14 +94,15 @@ def largest_jump(state: State, values: Array) -> int:
         sensor, reading = state.sensors[j], values[j]
         sensor["reading"] = math.copysign(_LARGEST, reading) if abs(reading) > _LARGEST else reading
         value = corrected(sensor, state.status[0]["now"])
-        state.features.values[j] = math.nan if sensor["withheld"] else value
+        unused = sensor["withheld"] or _is_unusual_command(state, j)
+        state.features.values[j] = math.nan if unused else value
     predict_row(state.model, state.features, state.predictions)
     worst, largest = -1, 0.0
     for j in range(len(values)):
         if _has_jumped(state, j):
             jump = state.features.values[j] - state.predictions.expected[j]
             size = jump * jump / state.predictions.expected_variance[j]
-            if size > largest:
+            if size > largest and not _is_echo(state, j):
                 worst, largest = j, size
     return worst
 
@@ -127,6 +128,15 @@ def plausible_reach(sensor: Any, zero: float) -> float:
 
 
 @step
+def _is_unusual_command(state: State, j: int) -> bool:
+    """It has opened far wider than it ever did: it is believed, but its effect is not known."""
+    sensor, limits = state.sensors[j], state.limits[j]
+    reach = sensor["highest"] + plausible_reach(sensor, limits["zero"])
+    unusual: bool = reach < sensor["reading"] <= limits["fully_open"] + 1e-6
+    return unusual
+
+
+@step
 def _has_jumped(state: State, j: int) -> bool:
     sensor, limits, value = state.sensors[j], state.limits[j], state.features.values[j]
     if sensor["inspected"] or math.isnan(value):
@@ -144,6 +154,21 @@ def _has_jumped(state: State, j: int) -> bool:
     moved = 0.5 <= move / jump <= 4.0 or limits["restless"]
     jumped: bool = jump * jump > limit and moved
     return jumped
+
+
+@step
+def _is_echo(state: State, j: int) -> bool:
+    """Whether its jump is mostly that of another signal, which is within its own wider limit."""
+    values, predictions, swept = state.features.values, state.predictions, state.model.swept
+    if beyond_range(state.sensors[j], values[j]) > OUTSIDE:
+        return False
+    jump = values[j] - predictions.expected[j]
+    for k in range(len(state.sensors)):
+        other = values[k] - predictions.expected[k]
+        louder = k != j and other**2 * swept[k, k] > jump**2 * swept[j, j]
+        if louder and swept[j, k] / swept[j, j] * other / jump > 0.5:
+            return True
+    return False
 
 
 @step
@@ -168,7 +193,7 @@ def _publish(state: State, j: int, row: int, out: Published) -> None:
     deviation = math.sqrt(_variance(state, j, 0))
     out.virtual[row, j], out.deviation[row, j] = virtual, deviation
     quality, uncertainty = COMPENSATED if sensor["corrected"] else GOOD, 0.0
-    if math.isnan(value):
+    if math.isnan(value) and not _is_unusual_command(state, j):
         share = predictions.expected_variance[j] / predictions.virtual_variance[j]
         value, quality = predictions.expected[j], ESTIMATED
         uncertainty = deviation * math.sqrt(share)

@@ -61,6 +61,7 @@ _NEW_LIMITS = record(
     run=math.inf,
     resolution=0.0,
     zero=0.0,
+    fully_open=-math.inf,  # of a command, if it is in per cent
     floor=-math.inf,
     ceiling=math.inf,
     # The next three hold when no signal is missing.
@@ -118,6 +119,7 @@ def new_state(baseline: Baseline) -> State:
     m = len(baseline.names)
     sensors, limits = np.repeat(_NEW_SENSOR, m), np.repeat(_NEW_LIMITS, m)
     sensors["lowest"], sensors["highest"] = baseline.lowest, baseline.highest
+    limits["fully_open"] = np.where(baseline.sensor, -np.inf, baseline.zero + 100 / baseline.scale)
     limits["zero"], limits["resolution"] = baseline.zero, baseline.resolution
     limits["restless"] = baseline.predictable < 0.5
     limits["floor"], limits["ceiling"] = baseline.floor, baseline.ceiling

@@ -42,9 +42,9 @@ async def read_body(request: Request, most: float = math.inf) -> bytes:
     return body
 
 
-async def read_model(request: Request, model: type[Model]) -> Model:
-    """For the short bodies of actions."""
-    return validated(model, _parsed(await read_body(request, _LONGEST_REMARK)))
+async def read_model(request: Request, model: type[Model], most: int = _LONGEST_REMARK) -> Model:
+    """For short bodies, such as those of actions."""
+    return validated(model, _parsed(await read_body(request, most)))
 
 
 async def read_channel(request: Request, id: str) -> Channel:

@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from schemas.overview import PRIORITIES
 from schemas.state import Mode
+from service.api.inflow_metrics import inflow_metrics
 from service.api.services import Services
 from service.store import Store, StoreUnavailable
 from service.store.views import Health, archive_status, webhook_statuses
@@ -29,11 +30,13 @@ async def exposition(services: Services) -> bytes:
     try:
         health, attention = await services.views.health(), await services.views.attention()
         refusal = await services.views.refusal(health)
+        inflow = await inflow_metrics(services.store)
     except StoreUnavailable:
         stored = []
     else:
         stored = [*_totals(health), *_partitions(services, health), *_channels(health, attention)]
         stored += _room(services.store, health, refusal)
+        stored += inflow
     own = [
         _gauge("store_up", "Whether the store answers.", bool(stored)),
         _gauge("listeners", "Open WebSockets of this API.", services.hub.connections),

@@ -11,6 +11,7 @@ from schemas.channel import Channel
 from service.loop import run_until_signalled
 from service.serve.address import listen, url_of
 from service.serve.children import supervised
+from service.serve.connectors import admit_connectors, running_connectors
 from service.serve.embedded import embedded_store, with_archive
 from service.serve.workers import start_worker
 from service.settings import Settings, SetupError
@@ -54,6 +55,7 @@ async def _serve(
     companion: Companion | None,
 ) -> None:
     url = url_of(listener, settings)
+    settings, connectors_token = admit_connectors(settings)
     async with contextlib.AsyncExitStack() as stack:
         # A worker of the same name is a dead predecessor, whose leases need not run out first.
         family = f"{socket.gethostname()}:{listener.getsockname()[1]}"
@@ -81,6 +83,7 @@ async def _serve(
         await define_from_files(services, channels)
         await stack.enter_async_context(api)
         print(f"Listening on {url}", flush=True)
+        await stack.enter_async_context(running_connectors(settings, url, connectors_token))
         await _until_owned(services)
         print(f"Ready. Console at {url}/ and API reference at {url}/docs", flush=True)
         if companion:

@@ -12,6 +12,7 @@ from schemas.overview import Memory
 from service.api.access import VIEWERS, needs
 from service.api.metrics import exposition
 from service.api.services import Using
+from service.store.inflow import connectors, unmatched_points
 from service.store.views import archive_status, webhook_statuses
 
 VERSION = version("faultwatch")
@@ -69,6 +70,8 @@ async def get_status(services: Using) -> Status:
         webhooks=webhook_statuses(store, health),
         memory=Memory(used=store.memory_used, limit=store.memory_limit or None),
         archive=archive_status(store, health),
+        connectors=await connectors(services.store),
+        unmatched=await unmatched_points(services.store),
     )
 
 

@@ -1,5 +1,6 @@
 // Saying so when what the console shows cannot be trusted.
 
+import { connectorTrouble } from "./connectors.js";
 import { feed } from "./feed.js";
 import { get } from "./lib/api.js";
 import { fill, h } from "./lib/dom.js";
@@ -38,8 +39,10 @@ function show() {
   const down = feed.status === "down" || feed.status === "catching up";
   downSince = down ? (downSince ?? now()) : null;
   document.body.classList.toggle("stale", down);
-  const troubles = status && [workerBanner(), storageTroubles(status).map((it) => banner(...it))];
-  fill(document.getElementById("banners"), down && feedBanner(), troubles);
+  const cutOff = status && connectorTrouble(status);
+  const shown = [down && feedBanner(), status && workerBanner(), cutOff && banner(...cutOff)];
+  const storage = status && storageTroubles(status).map((trouble) => banner(...trouble));
+  fill(document.getElementById("banners"), shown, storage);
 }
 
 function feedBanner() {

@@ -1,6 +1,7 @@
 // How the service itself is doing.
 
 import { isStalled } from "../banners.js";
+import { inflowPanels } from "../connectors.js";
 import { get } from "../lib/api.js";
 import { facts, fill, h, head, panel } from "../lib/dom.js";
 import { capitalised, duration, moment, whole, words } from "../lib/format.js";
@@ -15,12 +16,14 @@ export function servicePage(left) {
     h("div"),
   ];
   const storage = storagePanels();
+  const inflow = inflowPanels();
 
   async function load() {
     const status = await get("v1/status");
     const names = [...new Set(status.partitions.map(({ worker }) => worker))].sort();
     const counts = Object.entries(status.counters).sort();
     storage.show(status);
+    inflow.show(status);
     fill(version, `Version ${status.version}`);
     fill(
       workers,
@@ -37,6 +40,7 @@ export function servicePage(left) {
     h("div.bar", h("h1", "Service"), version, h("a", { href: "docs" }, "API reference")),
     panel("Workers", null, h("div.scrolls", h("table", titles, workers))),
     storage.panels,
+    inflow.panels,
     panel("Counts since the store was made", null, counters),
     panel("Stream entries that were set aside", null, rejected),
   );
