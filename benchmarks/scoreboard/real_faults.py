@@ -36,7 +36,6 @@ def caught(data: Path) -> str:
     scores = {path.parent.name: _score(path.parent) for path in data.glob("faults/*/faults.json")}
     rows = {"mean": np.nanmean(list(scores.values()), axis=0), **dict(sorted(scores.items()))}
     return "\n    ".join(
-        f"{name}: "
-        + ", ".join(f"{what} {x:.1%}" for what, x in zip(FIGURES, row, strict=True) if x >= 0)
+        f"{name}: " + ", ".join(f"{what} {x:.1%}" for what, x in zip(FIGURES, row, strict=True) if x >= 0)
         for name, row in rows.items()
     )
