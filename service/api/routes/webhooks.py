@@ -14,8 +14,6 @@ from service.store.refusals import Refusals
 
 router = APIRouter(prefix="/v1/webhooks/{name}/refused", tags=["events"])
 
-_OPERATORS = [Depends(needs("operator"))]
-
 Name = Annotated[str, Path(description="As in `/v1/status`.", examples=["pager.example-1a2b3c4d"])]
 
 
@@ -29,7 +27,7 @@ async def list_refused(name: Name, services: Using, limit: Limit = 100) -> Respo
     return json_response({"refused": refused, "total": total})
 
 
-@router.post("/resend", status_code=202, dependencies=_OPERATORS)
+@router.post("/resend", status_code=202, dependencies=[Depends(needs("operator"))])
 async def resend_refused(name: Name, services: Using) -> Resending:
     """Have the workers send them again. What is refused again stays set aside."""
     total, partitions = await _refusals(services, name)
@@ -37,7 +35,7 @@ async def resend_refused(name: Name, services: Using) -> Resending:
     return Resending(events=total)
 
 
-@router.delete("", status_code=204, dependencies=_OPERATORS)
+@router.delete("", status_code=204, dependencies=[Depends(needs("admin"))])
 async def discard_refused(name: Name, services: Using) -> Response:
     """Give them up. They stay in the feed and the archive."""
     _, partitions = await _refusals(services, name)

@@ -23,7 +23,8 @@ def least_roles(method, path):
         return {"ingest", "connector", "admin"}
     if method == "get":
         return {"connector", "viewer", "operator", "admin"}
-    return {"admin"} if method != "post" or path.endswith("/fit") else {"operator", "admin"}
+    defines = path.endswith(("/fit", "/try", "/restore"))
+    return {"admin"} if method != "post" or defines else {"operator", "admin"}
 
 
 @pytest.fixture(scope="module")
