@@ -15,6 +15,7 @@ from schemas.event import Action
 from schemas.state import ChannelState
 from service.api.history import Histories
 from service.api.hub import Hub
+from service.api.instruments import InstrumentLists
 from service.api.parsing import Parser
 from service.child_process import ChildProcess, Outcome
 from service.monitor import Monitor, state_from
@@ -52,6 +53,7 @@ class Services:
         self.feed = Feed(store)
         self.hub = Hub(store)
         self.parser = Parser()
+        self.instruments = InstrumentLists(self.catalog, self.views, self.feed)
         self.answers: Counter[int] = Counter()
         """HTTP responses, by status."""
         self._children: defaultdict[object, ChildProcess] = defaultdict(ChildProcess)
@@ -59,6 +61,7 @@ class Services:
 
     async def close(self) -> None:
         self.hub.stop()
+        self.instruments.close()
         self.parser.close()
         for child in self._children.values():
             child.close()
