@@ -119,6 +119,29 @@ class PartitionStatus(Published):
     channels: int
 
 
+class Memory(Published):
+    """Of the store, in bytes. In a cluster, estimated from one node."""
+
+    used: int
+    limit: int | None
+
+
+class ArchiveStatus(Published):
+    location: str
+    waiting: int
+    """Bytes of rows and events that are only in the store so far."""
+    error: str | None
+    """Why they cannot be written."""
+
+
+class WebhookStatus(Published):
+    name: str
+    backlog: int
+    """Events that it has yet to be offered."""
+    refused: int
+    """Events that its receiver has refused, and that are set aside."""
+
+
 class RejectedEntry(Published):
     """A stream entry that was set aside."""
 

@@ -18,7 +18,6 @@ from schemas.sample import ChannelSample, Columns, Sample
 from service import console
 from service.api.access import Guard
 from service.api.errors import ANSWERED, answer_error
-from service.api.express import Express
 from service.api.routes import (
     alarms,
     channels,
@@ -27,24 +26,30 @@ from service.api.routes import (
     events,
     exports,
     health,
+    history,
     influx,
     ingest,
     instruments,
     journal,
     maintenance,
     overview,
+    revisions,
     state,
     values,
+    webhooks,
 )
 from service.api.services import Services
+from service.api.shortcut import IngestShortcut
 from service.settings import SetupError
-from service.store import Store
+from service.store import Store, StoreUnavailable
 
 _SUBJECTS = (
     ingest,
     influx,
     state,
+    history,
     channels,
+    revisions,
     design,
     maintenance,
     overview,
@@ -53,6 +58,7 @@ _SUBJECTS = (
     alarms,
     events,
     exports,
+    webhooks,
     journal,
     connectors,
     health,
@@ -83,7 +89,7 @@ def create_app(store: Store, routers: Sequence[APIRouter] = ()) -> FastAPI:
         app.include_router(router)
     for kind in ANSWERED:
         app.add_exception_handler(kind, answer_error)
-    app.add_middleware(Express)
+    app.add_middleware(IngestShortcut)
     app.add_middleware(_without_blank_parameters)
     app.add_middleware(Guard, settings=store.settings, answers=services.answers)
     if origins := [origin.rstrip("/") for origin in store.settings.allowed_origins]:
@@ -120,8 +126,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 async def _watch(store: Store) -> None:
     """Find a store that was down at the start, and notice one that has been replaced."""
     while True:
-        with contextlib.suppress(SetupError):
+        with contextlib.suppress(SetupError, StoreUnavailable):
             await store.wait_until_reached()
+            await store.measure_memory()
         await asyncio.sleep(_REFRESH_SECONDS)
 
 

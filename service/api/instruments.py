@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import orjson
 
 from detectors.kernel import Array
@@ -15,6 +16,7 @@ from schemas.alarm import Alarm
 from schemas.channel import Channel
 from schemas.instrument import Instrument
 from service.instruments import ErrorHistory, by_need, instruments_of
+from service.monitor.trace import ALARM
 from service.store.catalog import Catalog
 from service.store.cursor import Cursor
 from service.store.feed import Feed, Selection
@@ -104,7 +106,7 @@ def _inspected(
 ) -> list[Instrument]:
     channel = Channel.model_validate_json(definition)
     history = ErrorHistory(channel)
-    history.add(list(columns), trace)
+    history.add(list(columns), trace[~np.isnan(trace[:, ALARM])])  # without late rows
     earliest = history.end - _LOOK_BACK * channel.period
     known = map(Alarm.model_validate, alarms)
     recent = (alarm for alarm in known if alarm.active or (alarm.cleared_at or 0) >= earliest)

@@ -12,8 +12,8 @@ from schemas.overview import PRIORITIES
 from schemas.state import Mode
 from service.api.inflow_metrics import inflow_metrics
 from service.api.services import Services
-from service.store import StoreUnavailable
-from service.store.views import Health
+from service.store import Store, StoreUnavailable
+from service.store.views import Health, archive_status, webhook_statuses
 
 _PREFIX = "faultwatch_"
 
@@ -29,11 +29,13 @@ class _Gathered(Collector):
 async def exposition(services: Services) -> bytes:
     try:
         health, attention = await services.views.health(), await services.views.attention()
+        refusal = await services.views.refusal(health)
         inflow = await inflow_metrics(services.store)
     except StoreUnavailable:
         stored = []
     else:
         stored = [*_totals(health), *_partitions(services, health), *_channels(health, attention)]
+        stored += _room(services.store, health, refusal)
         stored += inflow
     own = [
         _gauge("store_up", "Whether the store answers.", bool(stored)),
@@ -70,10 +72,9 @@ def _partitions(services: Services, health: list[Health]) -> Iterator[Metric]:
     statuses = [partition.status for partition in health]
     lag = {status.partition: status.lag for status in statuses}
     backlog = {status.partition: status.backlog for status in statuses}
-    undelivered = {
-        hook.name: sum(partition.undelivered.get(hook.name, 0) for partition in health)
-        for hook in services.store.settings.webhooks
-    }
+    hooks = webhook_statuses(services.store, health)
+    undelivered = {hook.name: hook.backlog for hook in hooks}
+    refused = {hook.name: hook.refused for hook in hooks}
     yield _gauge("lag_seconds", "Age of the oldest unread entry.", lag, "partition")
     yield _gauge("backlog_bytes", "Accepted samples not yet read.", backlog, "partition")
     yield _gauge("backlog_limit_bytes", "Of a partition.", services.store.settings.max_backlog)
@@ -82,6 +83,16 @@ def _partitions(services: Services, health: list[Health]) -> Iterator[Metric]:
     )
     yield _gauge("workers", "Workers with a partition.", len({s.worker for s in statuses} - {None}))
     yield _gauge("webhook_backlog", "Events that a webhook is behind.", undelivered, "webhook")
+    yield _gauge("webhook_refused", "Refused events that are set aside.", refused, "webhook")
+
+
+def _room(store: Store, health: list[Health], refusal: str | None) -> Iterator[Metric]:
+    yield _gauge("refusing", "Whether samples are refused for want of room.", bool(refusal))
+    yield _gauge("store_memory_bytes", "Memory that the store uses.", store.memory_used)
+    yield _gauge("store_memory_limit_bytes", "Zero if there is none.", store.memory_limit)
+    if archive := archive_status(store, health):
+        yield _gauge("archive_up", "Whether the archive can be written.", not archive.error)
+        yield _gauge("archive_backlog_bytes", "Rows and events not yet archived.", archive.waiting)
 
 
 def _channels(health: list[Health], attention: dict[str, dict[str, Any]]) -> Iterator[Metric]:

@@ -27,7 +27,7 @@ class SeriesIndex:
     def __init__(self, outlines: Mapping[str, Outline]) -> None:
         self.outlines = dict(outlines)
         self._index: defaultdict[str, dict[_Words, dict[_Words, list[str]]]] = defaultdict(dict)
-        for channel, outline in outlines.items():
+        for channel, outline in self.outlines.items():
             source = outline.source
             tags = dict(sorted((source.tags or {}).items())) if source else {}
             choices = self._index[(source and source.measurement) or channel]

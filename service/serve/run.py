@@ -3,18 +3,16 @@
 import asyncio
 import contextlib
 import socket
-import time
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 from schemas.channel import Channel
-from schemas.event import Action
 from service.loop import run_until_signalled
 from service.serve.address import listen, url_of
 from service.serve.children import supervised
 from service.serve.connectors import admit_connectors, running_connectors
-from service.serve.embedded import embedded_store
+from service.serve.embedded import embedded_store, with_archive
 from service.serve.workers import start_worker
 from service.settings import Settings, SetupError
 from service.store import Store, StoreUnavailable
@@ -65,18 +63,24 @@ async def _serve(
             redis = await stack.enter_async_context(embedded_store(settings))
             settings, family = settings.model_copy(update={"redis": redis}), "worker"
             print(f"Data in {settings.data_dir.absolute()}, store at {redis}", flush=True)
+            settings = with_archive(settings)
         store = Store(settings)
         stack.push_async_callback(store.link.close)
         await _reach(store)
+        if not settings.archive and not store.names_archive:
+            store = Store(settings := with_archive(settings))
+            stack.push_async_callback(store.link.close)
+            await _reach(store)
         for number in range(1, settings.workers + 1):
             start = partial(start_worker, settings, f"{family}-{number}")
             await stack.enter_async_context(supervised("worker", start))
 
         from service.api.server import Api  # slow to import, so the workers start meanwhile
+        from service.serve.channel_files import define_from_files
 
         api = Api(store, listener, routers)
         services = api.app.state.services
-        await _define(services, channels)
+        await define_from_files(services, channels)
         await stack.enter_async_context(api)
         print(f"Listening on {url}", flush=True)
         await stack.enter_async_context(running_connectors(settings, url, connectors_token))
@@ -107,18 +111,6 @@ async def _reach(store: Store) -> None:
         except StoreUnavailable as error:
             raise SetupError(str(error)) from None
     await store.warn_of_risks()
-
-
-async def _define(services: "Services", channels: Sequence[Channel]) -> None:
-    from fastapi import HTTPException
-
-    for channel in channels:
-        try:
-            await services.define(channel, Action(by="faultwatch serve", at=time.time()))
-        except HTTPException as error:
-            raise SetupError(f"channel {channel.id!r}: {error.detail}") from None
-        except StoreUnavailable as error:
-            raise SetupError(str(error)) from None
 
 
 async def _until_owned(services: "Services") -> None:

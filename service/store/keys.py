@@ -17,10 +17,14 @@ class Keys:
         self.counters = prefix + "counters"
         self.channels = prefix + "channels"
         self.outlines = prefix + "outlines"
+        self.files = prefix + "files"
         self.fitted = prefix + "fitted"
         self.snapshots = prefix + "snapshots"
         self.states = prefix + "states"
         self.columns = prefix + "columns"
+        self.layouts = prefix + "layouts"
+        self.created = prefix + "created"
+        self.unarchived = prefix + "unarchived"
         self.alarms = prefix + "alarms"
         self.attention = prefix + "attention"
         self.events = prefix + "events"
@@ -30,6 +34,12 @@ class Keys:
 
     def history(self, channel: str) -> str:
         return f"{self.prefix}history:{channel}"
+
+    def revisions(self, channel: str) -> str:
+        return f"{self.prefix}revisions:{channel}"
+
+    def refused(self, webhook: str) -> str:
+        return f"{self.prefix}refused:{webhook}"
 
     def jumps(self, channel: str) -> str:
         return f"{self.prefix}jumps:{channel}"

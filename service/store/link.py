@@ -8,10 +8,12 @@ away unexecuted.
 import asyncio
 import contextlib
 import hashlib
+import shutil
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import hiredis
@@ -31,11 +33,17 @@ _SLOWEST_BYTES_A_SECOND = 1e6
 _REPLICA_MILLISECONDS = 2000
 _REDIRECTIONS = 4
 _IDLE_CONNECTIONS = 64
+_FULL_DISK_BYTES = 2**20
 _pack: Callable[[Any], bytes] = hiredis.pack_command
 
 
 class StoreUnavailable(Exception):
     """Redis is down, full or failing over. A write may or may not have happened."""
+
+
+class StoreFull(StoreUnavailable):
+    def __init__(self) -> None:
+        super().__init__("the store is full")
 
 
 class Call(NamedTuple):
@@ -53,12 +61,22 @@ def command(name: str, key: str, *args: Argument) -> Call:
 class Script:
     """A file in lua/. Its one key is the prefix of the keys that it uses."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *, even_if_full: bool = False) -> None:
         self._source = files("service.store").joinpath("lua", f"{name}.lua").read_text("utf-8")
+        if even_if_full:
+            self._source = self._source.replace("#!lua", "#!lua flags=allow-oom", 1)
         self._sha = hashlib.sha1(self._source.encode(), usedforsecurity=False).hexdigest()
 
     def __call__(self, prefix: str, *args: Argument) -> Call:
         return Call(prefix, ("EVALSHA", self._sha, 1, prefix, *args), self._source)
+
+
+_URGENT = Script("urgent")
+
+
+def urgent(name: str, key: str, *args: Argument) -> Call:
+    """A small write for which even a full store has room."""
+    return _URGENT(key, name, key, *args)
 
 
 class Link:
@@ -122,6 +140,10 @@ class Link:
             replies.update(zip(share, answer, strict=True))
         return [replies[index] for index in range(len(calls))]
 
+    @property
+    def masters(self) -> int:
+        return len({node for *_, node in self._slots}) or 1
+
     async def close(self) -> None:
         if self._mapping:
             self._mapping.cancel()
@@ -162,7 +184,7 @@ class Link:
                 break
             reply = (await self._exchange(node, [*asking, words], durable, block))[-1]
         if isinstance(reply, exceptions.OutOfMemoryError):
-            raise StoreUnavailable("the store is full")
+            raise StoreFull
         if isinstance(reply, Exception):
             self._mapped = False
             raise StoreUnavailable(f"the store answers: {reply}")
@@ -187,7 +209,7 @@ class Link:
             if not isinstance(error, exceptions.RedisError | OSError):
                 raise
             self._mapped = False
-            reason = str(error) or "no answer in time"
+            reason = self._full_disk() or str(error) or "no answer in time"
             raise StoreUnavailable(f"the store cannot be reached: {reason}") from error
         if len(self._idle[node]) < _IDLE_CONNECTIONS:
             self._idle[node].append(connection)
@@ -196,6 +218,14 @@ class Link:
         if waits and not (isinstance(copies := replies.pop(), int) and copies >= self._replicas):
             raise StoreUnavailable(f"expected {self._replicas} replicas to confirm, got {copies}")
         return replies
+
+    def _full_disk(self) -> str | None:
+        """The embedded store exits when it cannot write its log, which is beside its socket."""
+        if socket := self._options.get("path"):
+            with contextlib.suppress(OSError):
+                if shutil.disk_usage(folder := Path(socket).parent).free < _FULL_DISK_BYTES:
+                    return f"the disk of {folder} is full"
+        return None
 
     async def _connection(self, node: Address) -> AbstractConnection:
         idle = self._idle[node]

@@ -7,18 +7,20 @@ import secrets
 import socket
 import time
 
-from service.apart import Apart
+from service.child_process import ChildProcess
 from service.compiling import warm_up
 from service.loop import run_until_signalled
 from service.settings import Settings, SetupError
 from service.store import Store, StoreUnavailable
+from service.store.carrying import carry_into_archive
 from service.store.leases import Lease, Leases, Survey
 from service.store.ledger import Fenced, Ledger
-from service.worker.keeper import Keeper
-from service.worker.lessons import Lessons
+from service.worker.archiver import Archiver
+from service.worker.fits import Fits
 from service.worker.partition import Partition
+from service.worker.renewal import LeaseRenewal
 from service.worker.saving import Saving
-from service.worker.turns import Turns
+from service.worker.time_slices import TimeSlices
 from service.worker.webhooks import Webhooks
 
 log = logging.getLogger(__name__)
@@ -59,13 +61,13 @@ class Worker:
         self._leases = Leases(store, self._name)
         self._reports: asyncio.Queue[Survey | SetupError] = asyncio.Queue()
         loop = asyncio.get_running_loop()
-        self._keeper = Keeper(
+        self._renewal = LeaseRenewal(
             store.settings,
             self._name,
             lambda report: loop.call_soon_threadsafe(self._reports.put_nowait, report),
         )
-        self._apart = Apart()
-        self._turns = Turns()
+        self._child = ChildProcess()
+        self._slices = TimeSlices()
         self._webhooks = Webhooks(store)
         self._tenures: dict[Lease, _Tenure] = {}
         self._clock_offset = 0.0
@@ -73,12 +75,14 @@ class Worker:
 
     async def run(self) -> None:
         await self._store.wait_until_reached()
-        self._keeper.start()
+        self._renewal.start()
+        if not self._store.names_archive:
+            log.warning("there is no archive, so only recent history is kept: set `archive`")
         log.info("worker started", extra={"worker": self._name})
         try:
             while True:
                 report = await self._reports.get()
-                self._keeper.pulse = time.monotonic()
+                self._renewal.pulse = time.monotonic()
                 if isinstance(report, SetupError):
                     raise report
                 if self._reports.empty():
@@ -88,6 +92,7 @@ class Worker:
 
     async def _balance(self, survey: Survey) -> None:
         self._clock_offset = survey.clock_offset
+        await self._store.measure_memory()
         for lease in survey.lost:
             if tenure := self._tenures.pop(lease, None):
                 log.warning("lost a partition", extra={"partition": lease.partition})
@@ -100,10 +105,10 @@ class Worker:
         if wanted:
             with contextlib.suppress(StoreUnavailable):
                 await self._store.refresh()
-            for lease in await self._leases.take(wanted, inherit=self._keeper.inherit):
+            for lease in await self._leases.take(wanted, inherit=self._renewal.inherit):
                 self._tenures[lease] = tenure = _Tenure()
                 tenure.task = asyncio.create_task(self._hold(lease, tenure))
-        self._keeper.held, self._keeper.inherit = list(self._tenures), False
+        self._renewal.held, self._renewal.inherit = list(self._tenures), False
 
     async def _hold(self, lease: Lease, tenure: _Tenure) -> None:
         try:
@@ -118,22 +123,30 @@ class Worker:
             log.exception("a partition failed", extra={"partition": lease.partition})
             await asyncio.sleep(self._store.settings.lease)
         self._tenures.pop(lease, None)
-        self._keeper.held = list(self._tenures)
+        self._renewal.held = list(self._tenures)
         await self._leases.release(lease)
 
     async def _tend(self, lease: Lease, tenure: _Tenure) -> None:
-        ledger, lessons = Ledger(self._store, lease), Lessons(self._store, self._apart)
+        ledger, fits = Ledger(self._store, lease), Fits(self._store, self._child)
         saving = Saving(self._store.settings.snapshot_interval)
+        location = self._store.archive
         await ledger.open()
         partition = Partition(
-            ledger, lessons, saving, self._turns, lambda: time.time() + self._clock_offset
+            ledger, fits, saving, self._slices, lambda: time.time() + self._clock_offset
         )
         try:
-            async with self._webhooks.delivering(ledger):
-                async with self._turns.restoring:
+            async with contextlib.AsyncExitStack() as stack:
+                await stack.enter_async_context(self._webhooks.delivering(ledger))
+                async with self._slices.restoring:
+                    if location and not ledger.was_archiving:
+                        await carry_into_archive(self._store, ledger)
                     await partition.restore()
                 self._complaint = ""
-                while not tenure.leaving:
+                archiver = None
+                if location:
+                    archiver = Archiver(self._store, ledger, location, lambda: partition.channels)
+                    await stack.enter_async_context(archiver.running())
+                while not tenure.leaving and self._store.archive is location:
                     tenure.idle = True
                     try:
                         entries = await partition.next_entries()
@@ -144,9 +157,11 @@ class Worker:
                         break
                     tenure.idle = False
                     await partition.work(entries)
+                    if archiver:
+                        await archiver.keep_up()
                 await partition.save_all()
         finally:
-            lessons.drop_all()
+            fits.drop_all()
 
     async def _hand_over(self) -> None:
         tasks = [tenure.task for tenure in self._tenures.values()]
@@ -154,8 +169,8 @@ class Worker:
             tenure.leave()
         if tasks:
             await asyncio.wait(tasks, timeout=_SECONDS_TO_HAND_OVER)
-        self._keeper.finish()
-        self._apart.close()
+        self._renewal.finish()
+        self._child.close()
         await self._leases.resign()
         await self._webhooks.close()
         await self._store.link.close()

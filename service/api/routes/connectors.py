@@ -16,6 +16,7 @@ from service.store.inflow import MOST_CONNECTORS, forget_connector, keep_report
 router = APIRouter(prefix="/v1", tags=["connectors"])
 
 ConnectorName = Annotated[str, Path(pattern=CONNECTOR_NAME, examples=["mqtt-broker-1883"])]
+_LONGEST_REPORT = 2**20  # bytes; its fields at their limits fit
 _REPORT = {"application/json": {"schema": reference(ConnectorReport)}}
 
 
@@ -56,7 +57,8 @@ async def list_sources(request: Request, services: Using) -> Response:
 )
 async def report_connector(name: ConnectorName, request: Request, services: Using) -> Response:
     """A connector says how it is doing, for `/v1/status`, `/metrics` and the console."""
-    if not await keep_report(services.store, name, await read_model(request, ConnectorReport)):
+    report = await read_model(request, ConnectorReport, _LONGEST_REPORT)
+    if not await keep_report(services.store, name, report):
         raise HTTPException(422, f"there are {MOST_CONNECTORS} connectors; delete those not in use")
     return Response(status_code=204)
 

@@ -10,6 +10,7 @@ from service.api.access import needs
 from service.api.batch import Batch
 from service.api.bodies import read_body
 from service.api.line_protocol import Garbled, Line, parse_body
+from service.api.parsing import check_first_line
 from service.api.routes.health import VERSION
 from service.api.routes.ingest import described, store_samples
 from service.api.series import Routed, series_index
@@ -46,8 +47,10 @@ async def write_line_protocol(
     with 422 and do not keep the others from being stored.
     """
     body = await read_body(request)
+    check_first_line(body, 400)
     try:
-        lines = await asyncio.to_thread(_lines, body, precision, services.store.settings.max_batch)
+        most = services.store.settings.max_batch
+        lines = await services.parser.run(len(body), _lines, body, precision, most)
     except ValueError as error:
         raise HTTPException(400, str(error)) from None
     await services.catalog.refresh()

@@ -6,6 +6,7 @@ import { get } from "./lib/api.js";
 import { fill, h } from "./lib/dom.js";
 import { counted, duration, moment, now, whole } from "./lib/format.js";
 import { sleep } from "./lib/timing.js";
+import { storageTroubles } from "./storage.js";
 
 const EVERY_MS = 2000;
 const LATE_SECONDS = 10;
@@ -40,7 +41,8 @@ function show() {
   document.body.classList.toggle("stale", down);
   const cutOff = status && connectorTrouble(status);
   const shown = [down && feedBanner(), status && workerBanner(), cutOff && banner(...cutOff)];
-  fill(document.getElementById("banners"), shown);
+  const storage = status && storageTroubles(status).map((trouble) => banner(...trouble));
+  fill(document.getElementById("banners"), shown, storage);
 }
 
 function feedBanner() {

@@ -7,6 +7,7 @@ import { chart } from "./chart.js";
 import { signalCharts, stateChart, statisticChart } from "./curves.js";
 import { History } from "./history.js";
 import { legend } from "./legend.js";
+import { LONG_SPANS, Past } from "./past.js";
 
 const WINDOWS = [600, 150, 1800, 5000];
 const GAP_STEPS = 10;
@@ -15,13 +16,16 @@ const ONSETS_MS = 10_000;
 const TRACE_PARTS = /^((state|virtual)(_std)?|value|measured|quality|innovation)$/;
 
 export function trendsPanel(channel, changed, left) {
-  const history = new History(channel.id);
+  const [history, past] = [new History(channel.id), new Past(channel.id)];
+  let source = history;
+  const reduction = h("span");
   let [kinds, onsets, zoomed] = [[], [], null];
   let jumps = { list: [], read: 0, alarms: null };
   const spans = WINDOWS.toSorted((a, b) => a - b).map((rows) => [
     rows,
     `Last ${duration(rows * channel.period)}`,
   ]);
+  spans.push(...Object.keys(LONG_SPANS).map((name) => [name, `Last ${name}`]));
   const onchange = () => {
     zoom(null);
     changed();
@@ -43,13 +47,15 @@ export function trendsPanel(channel, changed, left) {
     zoomed = span && span[1] - span[0] >= channel.period ? span : null;
     live.hidden = !zoomed;
     draw();
+    if (source === past) changed(); // to read the span in its own detail
   }
 
   function draw() {
-    const trace = shown(history.columns, zoomed, channel.period);
+    const trace = shown(source.columns, zoomed, channel.period, source.interval);
+    fill(reduction, source.interval && `least and greatest of each ${duration(source.interval)}`);
     const [first, last] = [trace.t[0], trace.t.at(-1)];
     const span = zoomed ?? [Math.min(first, last - 10 * channel.period), last];
-    const view = { trace, span, onsets, alarms: alarmSpans(trace) };
+    const view = { trace, span, onsets, alarms: alarmSpans(trace), reduced: source.interval };
     const ready = kinds.filter(
       (kind) => trace.t.length && kind.columns.every((name) => name in trace),
     );
@@ -93,26 +99,31 @@ export function trendsPanel(channel, changed, left) {
       return ["alarm", ...kinds.flatMap((kind) => kind.columns)];
     };
     choose(history.names);
-    if (zoomed && before === kinds.map(({ key }) => key).join()) return;
-    await history.update(state.processed, Number(rows.value), choose);
+    const [chosen, seconds] = [rows.value, LONG_SPANS[rows.value]];
+    if (zoomed && !seconds && before === kinds.map(({ key }) => key).join()) return;
+    await history.update(state.processed, seconds ? 1 : Number(chosen), choose);
+    source = seconds && state.t !== null ? past : history;
+    if (source === past)
+      await past.update(zoomed ?? [state.t - seconds, state.t], choose(history.names));
     onsets = await readOnsets(alarms);
     if (!left.aborted) draw();
+    charts.dataset.span = chosen;
   }
 
   addEventListener("theme", draw, { signal: left });
   left.addEventListener("abort", () => showCharts([]));
-  return { element: panel("Trends", [legend(channel), live, rows], charts, empty), show };
+  return { element: panel("Trends", [legend(channel), reduction, live, rows], charts, empty), show };
 }
 
 /** The rows within a span, with an empty row in each long gap so that no line crosses it. */
-export function shown(columns, span, period) {
+export function shown(columns, span, period, interval) {
   const { t } = columns;
   const rows = [];
   const steps = t
     .slice(1)
     .map((time, row) => time - t[row])
     .sort((a, b) => a - b);
-  const longest = GAP_STEPS * (steps[steps.length >> 1] ?? period);
+  const longest = GAP_STEPS * (interval ?? steps[steps.length >> 1] ?? period);
   t.forEach((time, row) => {
     if (span && (t[row + 1] < span[0] || t[row - 1] > span[1])) return;
     if (rows.length && time - t[row - 1] > longest) rows.push(null);
