@@ -10,6 +10,7 @@ from schemas.fit import FitOptions
 from service.api import export_jobs
 from service.api.access import needs
 from service.api.bodies import read_body, validated
+from service.api.parsing import check_first_line
 from service.api.responses import json_response
 from service.api.routes.design import Names, Seconds
 from service.api.services import Using
@@ -31,6 +32,7 @@ Bound = Annotated[
 async def preview_export(request: Request, services: Using) -> Response:
     """The file's signals, reduced for plotting, and how it was read."""
     body = await read_body(request)
+    check_first_line(body)
     return json_response(await services.compute(export_jobs.preview, body, reading_of(request)))
 
 
@@ -57,5 +59,6 @@ async def fit_export(
     options = validated(FitOptions, {name: value for name, value in given.items() if value})
     span = (-math.inf if start is None else start, math.inf if end is None else end)
     body, reading = await read_body(request), reading_of(request)
+    check_first_line(body)
     found = await services.compute(export_jobs.fit, body, reading, options, span, split)
     return json_response(found)

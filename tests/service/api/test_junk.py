@@ -36,6 +36,13 @@ def test_a_body_is_refused_for_its_first_items(api, pump, method, route, start, 
     assert said in answer.json()["detail"]
 
 
+@pytest.mark.parametrize("route", ["preview", "fit"])
+def test_an_export_is_refused_for_its_first_line(api, route):
+    answer = api.post(f"/v1/exports/{route}", content=b"x," * 20_000 + NEVER_VALID)
+    assert answer.status_code == 422
+    assert "line 1: expected at most" in answer.json()["detail"]
+
+
 @pytest.mark.parametrize("padding", range(0, 24, 5))
 def test_a_long_sound_body_is_taken_wherever_its_beginning_is_cut(api, pump, padding):
     t, columns = pump_data(6000, faults=())
