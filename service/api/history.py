@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
@@ -11,7 +11,7 @@ from fastapi import HTTPException
 
 from service.archive import Location
 from service.archive.reading import Query, read_history, time_range
-from service.archive.reduction import extremes, first_rows
+from service.archive.reduction import as_rows, extremes, first_rows, with_errors
 from service.archive.tables import Array, Table, history_table
 from service.store import Store
 from service.store.link import command
@@ -37,8 +37,19 @@ class Span(NamedTuple):
     def page(self, limit: int) -> Array:
         return first_rows(self.tables(), self.query.columns, limit)
 
-    def reduced(self, points: int) -> tuple[Array, bool]:
-        return extremes(self.tables(), self.query.columns, time_range(*self) or (0, 0), points)
+    def judged_rows(self) -> Iterator[Array]:
+        for table in self.tables():
+            yield as_rows(table.filter(table["judged"]), self.query.columns)
+
+    def reduced(
+        self, points: int, errors: Mapping[str, float | None]
+    ) -> tuple[list[str], Array, bool]:
+        """The columns, and what `extremes` gives. For `errors`, see `with_errors`."""
+        terms = [f"{part}.{signal}" for signal in errors for part in ("virtual", "quality")]
+        wider = self._replace(query=self.query._replace(columns=[*self.query.columns, *terms]))
+        tables = (with_errors(table, errors) for table in wider.tables())
+        columns = [*self.query.columns, *(f"error.{signal}" for signal in errors)]
+        return columns, *extremes(tables, columns, time_range(*self) or (0, 0), points)
 
 
 class Histories:

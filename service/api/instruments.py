@@ -1,11 +1,13 @@
 """The instrument list of a running service, kept up to date from the history and the feed."""
 
 import asyncio
+import logging
 import math
 import time
 from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from detectors.kernel import Array
 from schemas.alarm import Alarm
 from schemas.channel import Channel
 from schemas.instrument import Instrument
+from service.api.history import Histories, Span
 from service.instruments import ErrorHistory, by_need, instruments_of
 from service.monitor.trace import ALARM
 from service.store.catalog import Catalog
@@ -22,13 +25,16 @@ from service.store.cursor import Cursor
 from service.store.feed import Feed, Selection
 from service.store.views import Views
 
+log = logging.getLogger(__name__)
+
 _LOOK_BACK = 50_000
-"""Periods. An alarm that ended earlier is forgotten."""
+"""Periods. Earlier rows are not read, and an alarm that ended earlier is forgotten."""
 _PAST_ALARMS = 100
 _CHANNELS_A_TURN = 100
 _EVENTS_A_TURN = 1000
 _SECONDS_FOR_NEW_ROWS = 1.0
 """Of a request. In a large plant, channels with nothing new but samples take turns."""
+_ERROR_PARTS = ("measured.", "value.", "quality.", "virtual.")
 _ENDINGS = Selection(types=("alarm.cleared", "channel.deleted"))
 
 Alarms = list[dict[str, Any]]
@@ -47,8 +53,9 @@ class _Known:
 
 
 class InstrumentLists:
-    def __init__(self, catalog: Catalog, views: Views, feed: Feed) -> None:
+    def __init__(self, catalog: Catalog, views: Views, feed: Feed, histories: Histories) -> None:
         self._catalog, self._views, self._feed = catalog, views, feed
+        self._histories = histories
         self._known: dict[str, _Known] = {}
         self._past = defaultdict[str, deque[dict[str, Any]]](lambda: deque(maxlen=_PAST_ALARMS))
         self._cursor: Cursor | None = None
@@ -94,19 +101,50 @@ class InstrumentLists:
             unchanged = (known.definition, known.alarms) == (hash(definition), alarms)
             if unchanged and (known.processed == processed or time.monotonic() > deadline):
                 continue
-            trace = await self._views.history(id_, _LOOK_BACK)
-            rows = await asyncio.get_running_loop().run_in_executor(
-                self._inspector, _inspected, definition, *trace, alarms
-            )
-            self._known[id_] = _Known(hash(definition), alarms, processed, time.monotonic(), rows)
+            run = partial(asyncio.get_running_loop().run_in_executor, self._inspector)
+            channel = await run(Channel.model_validate_json, definition)
+            columns, ring = await self._views.history(id_, _LOOK_BACK)
+            ring = ring[~np.isnan(ring[:, ALARM])]  # without late rows
+            earlier, at = None, time.monotonic()
+            if id_ in states and _has_earlier_rows(channel, states[id_].summary, len(ring)):
+                if id_ in self._known or at < deadline:
+                    earlier = await self._before(channel, columns, ring)
+                else:  # listed from its newest rows for now, and first in turn for the others
+                    processed, at = -1, -math.inf
+            rows = await run(_inspected, channel, earlier, columns, ring, alarms)
+            self._known[id_] = _Known(hash(definition), alarms, processed, at, rows)
+
+    async def _before(self, channel: Channel, columns: tuple[str, ...], ring: Array) -> Span:
+        names = ["t", *(name for name in columns if name.startswith(_ERROR_PARTS))]
+        after = ring[-1, 0] - _LOOK_BACK * channel.period
+        until = math.nextafter(ring[0, 0], -math.inf)
+        return await self._histories.span(channel.id, names, after, until)
+
+
+def _has_earlier_rows(channel: Channel, summary: dict[str, Any], in_ring: int) -> bool:
+    """Only virtual sensors give errors. The archive is by time, so the clock must have run on."""
+    learned = channel.detectors and channel.detectors.residual
+    set_back = summary["counts"].get("clock_resets")
+    return bool(learned and 0 < in_ring < summary["processed"] and not set_back)
+
+
+def _errors_in(channel: Channel, span: Span | None) -> ErrorHistory:
+    history = ErrorHistory(channel)
+    if span:
+        try:
+            for rows in span.judged_rows():
+                history.add(list(span.query.columns), rows)
+        except OSError as error:
+            details = {"channel": channel.id, "reason": str(error)}
+            log.warning("the instrument list cannot read the archive", extra=details)
+    return history
 
 
 def _inspected(
-    definition: bytes, columns: tuple[str, ...], trace: Array, alarms: Alarms
+    channel: Channel, earlier: Span | None, columns: tuple[str, ...], ring: Array, alarms: Alarms
 ) -> list[Instrument]:
-    channel = Channel.model_validate_json(definition)
-    history = ErrorHistory(channel)
-    history.add(list(columns), trace[~np.isnan(trace[:, ALARM])])  # without late rows
+    history = _errors_in(channel, earlier)
+    history.add(list(columns), ring)
     earliest = history.end - _LOOK_BACK * channel.period
     known = map(Alarm.model_validate, alarms)
     recent = (alarm for alarm in known if alarm.active or (alarm.cleared_at or 0) >= earliest)

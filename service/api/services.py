@@ -53,7 +53,7 @@ class Services:
         self.feed = Feed(store)
         self.hub = Hub(store)
         self.parser = Parser()
-        self.instruments = InstrumentLists(self.catalog, self.views, self.feed)
+        self.instruments = InstrumentLists(self.catalog, self.views, self.feed, self.histories)
         self.answers: Counter[int] = Counter()
         """HTTP responses, by status."""
         self._children: defaultdict[object, ChildProcess] = defaultdict(ChildProcess)

@@ -1,10 +1,14 @@
 """Pages of a history, and long spans reduced to their extremes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
+from schemas.state import QUALITIES
 from service.archive.tables import Array, Table, numbers_of
+
+_COMPENSATED = QUALITIES.index("compensated")
 
 
 def as_rows(table: Table, columns: Sequence[str]) -> Array:
@@ -29,6 +33,20 @@ def page_of(rows: Array, limit: int) -> Array:
     if len(t) <= limit:
         return rows
     return rows[: t.searchsorted(t[limit]) or t.searchsorted(t[0], side="right")]
+
+
+def with_errors(table: Table, turns: Mapping[str, float | None]) -> Table:
+    """Adds `error.<signal>`, as the extremes of a difference do not follow from those of its terms.
+
+    `turns` has each signal, with its full turn if it is an angle.
+    """
+    for signal, turn in turns.items():
+        error = numbers_of(table, f"measured.{signal}") - numbers_of(table, f"virtual.{signal}")
+        if turn:
+            error -= turn * np.round(error / turn)
+        error[numbers_of(table, f"quality.{signal}") > _COMPENSATED] = np.nan
+        table = table.append_column(f"error.{signal}", pa.array(error))
+    return table
 
 
 def extremes(

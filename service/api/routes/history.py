@@ -10,6 +10,8 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import StreamingResponse
 
 from schemas.api import HistoryColumns, HistoryRows
+from schemas.base import suggestion
+from schemas.channel import Channel
 from service.api.access import VIEWERS
 from service.api.history import in_thread
 from service.api.parameters import After, Until, bound
@@ -45,6 +47,10 @@ async def get_history(
     column: Annotated[
         list[str] | None, Query(description="Only `t` and columns that begin so; may be repeated.")
     ] = None,
+    error: Annotated[
+        list[str] | None,
+        Query(description="With `points`, add this sensor's error as a column; may be repeated."),
+    ] = None,
     format: Format = "rows",
 ) -> Response:
     """The oldest rows after a time, archive included. Without a span or `points`, the newest.
@@ -55,6 +61,8 @@ async def get_history(
     start, end = bound("after", after, -math.inf), bound("until", until, math.inf)
     if points and limit:
         raise HTTPException(422, "expected `limit` or `points`, got both")
+    if error and not points:
+        raise HTTPException(422, "expected `points` with `error`")
     if after is None and until is None and points is None:
         names, rows = await services.histories.newest(id, limit or _USUAL_LIMIT)
         chosen = _chosen(names, column)
@@ -62,8 +70,9 @@ async def get_history(
     names = _chosen(await services.histories.columns(id), column)
     span = await services.histories.span(id, names, start, end)
     if points:
-        rows, reduced = await in_thread(lambda: span.reduced(points))
-        return await _answer(id, names, [rows], format, reduced=reduced)
+        turns = _turns(await services.channel(id), error) if error else {}
+        columns, rows, reduced = await in_thread(lambda: span.reduced(points, turns))
+        return await _answer(id, columns, [rows], format, reduced=reduced)
     if format in _FILE_TYPES and until and not limit:
         return await _answer(id, names, (as_rows(x, names) for x in span.tables()), format)
     return await _answer(
@@ -73,6 +82,14 @@ async def get_history(
 
 def _chosen(names: list[str], beginnings: list[str] | None) -> list[str]:
     return [name for name in names if name == "t" or name.startswith(tuple(beginnings or [""]))]
+
+
+def _turns(channel: Channel, sensors: list[str]) -> dict[str, float | None]:
+    for name in sensors:
+        if name not in channel.outputs:
+            hint = suggestion(name, channel.outputs)
+            raise HTTPException(422, f"error: there is no sensor {name[:200]!r}; {hint}")
+    return {name: channel.signal(name).angle for name in sensors}
 
 
 async def _answer(

@@ -97,6 +97,17 @@ def _the_channel_shows_what_the_others_say(page, state):
     message.click()
     expect(page.locator(".evidence")).to_have_count(0)
 
+    with page.expect_response(re.compile(r"points=.*error=P101\.flow")) as answer:
+        page.get_by_label("Time shown").select_option(label="Last month")
+    page.wait_for_selector(".charts[data-span=month]")
+    error = figure(page, "Error of P101.flow")
+    box = error.locator(".u-over").bounding_box()
+    error.locator(".u-over").hover(position={"x": box["width"] - 1, "y": 20})
+    shown = float(error.locator(".readout", has_text="+").inner_text())
+    latest = answer.value.json()["columns"]["error.P101.flow"][-10:]
+    assert pytest.approx(shown, abs=0.06) in latest
+    assert shown == pytest.approx(12, abs=3)
+
 
 def _a_new_operating_point_is_called_unfamiliar(page, api):
     state, rows = api.settle("oil cooler"), np.arange(1, 101)

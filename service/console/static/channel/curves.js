@@ -81,7 +81,9 @@ function errorChart(channel, name) {
   );
   const [tolerance, unit] = [toleranceOf(channel, name), unitOf(channel, name)];
   const limits = tolerance ? [-tolerance, tolerance] : [];
+  // A long span has only each column's extremes, so there the service takes the difference.
   const errors = (trace) =>
+    trace[`error.${name}`] ??
     expectedOf(channel, name, trace).map((said, row) =>
       said === null || trace[measured][row] === null ? null : trace[measured][row] - said,
     );
@@ -92,6 +94,7 @@ function errorChart(channel, name) {
     title: `Error of ${name}`,
     note: ["reading − others", tolerance && `; tolerance ± ${number(tolerance, 2)} ${unit ?? ""}`],
     signal: name,
+    errorOf: name,
     height: 96,
     limits,
     columns: [measured, quality, `virtual.${name}`, deviation],
@@ -100,7 +103,8 @@ function errorChart(channel, name) {
       { look: "measured", values: errors(trace) },
     ],
     extent: (trace) => [
-      errors(trace).filter((_, row) => trace[quality][row] <= COMPENSATED),
+      trace[`error.${name}`] ??
+        errors(trace).filter((_, row) => trace[quality][row] <= COMPENSATED),
       ...bandExtent(zeros(trace), trace[deviation]),
       limits,
     ],

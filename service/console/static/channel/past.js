@@ -22,11 +22,12 @@ export class Past {
     this.#path = `${channelPath(id)}/history`;
   }
 
-  /** Reads again only if the picture would differ by a point. */
-  async update([after, until], names) {
-    const asked = JSON.stringify([Math.round(until - after), names]);
+  /** Reads again only if the picture would differ by a point. `errors` names sensors. */
+  async update([after, until], names, errors) {
+    const asked = JSON.stringify([Math.round(until - after), names, errors]);
     if (asked === this.#asked && Math.abs(until - this.#until) < (until - after) / POINTS) return;
-    const query = { after, until, points: POINTS, column: columnsToAsk(names), format: "columns" };
+    const column = columnsToAsk(names);
+    const query = { after, until, points: POINTS, column, error: errors, format: "columns" };
     const { columns, reduced } = await get(this.#path, query, { slow: true });
     this.interval = reduced ? (columns.t.at(-1) - columns.t[0]) / (POINTS / 2) : null;
     [this.columns, this.#asked, this.#until] = [columns, asked, until];

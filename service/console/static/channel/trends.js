@@ -103,8 +103,11 @@ export function trendsPanel(channel, changed, left) {
     if (zoomed && !seconds && before === kinds.map(({ key }) => key).join()) return;
     await history.update(state.processed, seconds ? 1 : Number(chosen), choose);
     source = seconds && state.t !== null ? past : history;
-    if (source === past)
-      await past.update(zoomed ?? [state.t - seconds, state.t], choose(history.names));
+    if (source === past) {
+      const names = choose(history.names);
+      const errors = kinds.flatMap((kind) => kind.errorOf ?? []);
+      await past.update(zoomed ?? [state.t - seconds, state.t], names, errors);
+    }
     onsets = await readOnsets(alarms);
     if (!left.aborted) draw();
     charts.dataset.span = chosen;
