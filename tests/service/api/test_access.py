@@ -23,7 +23,7 @@ def least_roles(method, path):
         return {"ingest", "connector", "admin"}
     if method == "get":
         return {"connector", "viewer", "operator", "admin"}
-    defines = path.endswith(("/fit", "/try", "/restore"))
+    defines = path.endswith(("/fit", "/try", "/restore", "/exports/preview"))
     return {"admin"} if method != "post" or defines else {"operator", "admin"}
 
 
