@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/python -m pip install
+PROCESSES ?= auto
 
-.PHONY: demo test lint install benchmarks
+.PHONY: demo test kernels lint install benchmarks
 
 demo: .venv/.product
 	$(BIN)/faultwatch demo
 
-test: .venv/.test .venv/.browser .venv/.peers
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+test: kernels .venv/.browser .venv/.peers
+	$(BIN)/pytest -n $(PROCESSES) --maxprocesses 4 $(TESTS)
+
+# Or each process of the tests would compile them for itself.
+kernels: .venv/.test
+	@$(BIN)/python -c 'from service.compiling import warm_up; warm_up(print)'
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -25,7 +31,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(INSTALL) --quiet --constraint constraints.txt --editable .
 	@touch $@
 
 .venv/.browser: .venv/.test
@@ -35,10 +41,10 @@ $(BIN)/python:
 
 # The tests' MQTT broker and Sparkplug node. They pin libraries that the product needs newer.
 .venv/.peers: tests/support/peers/requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --upgrade --no-deps --no-compile --target .venv/peers --requirement $<
+	$(INSTALL) --quiet --upgrade --no-deps --no-compile --target .venv/peers --requirement $<
 	@touch $@
 
 # An extra of pyproject.toml: test, lint or benchmarks.
 .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	$(INSTALL) --quiet --constraint constraints.txt --editable '.[$*]'
 	@touch $@

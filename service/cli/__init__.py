@@ -1,5 +1,8 @@
 """The `faultwatch` command. Each command imports its machinery when run, so help is instant."""
 
+import atexit
+import gc
+
 import typer
 
 from service.cli.api import api
@@ -43,4 +46,6 @@ app.command()(restore)
 
 
 def main() -> None:
+    # Python would spend a third of a second collecting numba's objects before it exits.
+    atexit.register(gc.freeze)
     app()

@@ -12,7 +12,7 @@ from tests.support.service import serving, store_url
 LIMITS = {"max_body": "2MiB", "max_batch": 20_000, "history_rows": 400, "archive_interval": 0.5}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("api")
     with contextlib.ExitStack() as stack:

@@ -14,12 +14,12 @@ from tests.support.service import Api, serving
 _MADE = {role: make_token(role, role) for role in ("admin", "connector")}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def token():
     return _MADE["connector"][0]
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def service(tmp_path_factory):
     grants = ",".join(grant for _, grant in _MADE.values())
     settings = {"tokens": grants, "port": free_port(), "max_batch": 200}
@@ -40,7 +40,7 @@ def api(service):
         api.insist("DELETE", f"/v1/channels/{channel['id'].replace('#', '%23')}")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def authority(tmp_path_factory):
     """A folder with ca.pem, and server.pem which that has issued for loopback."""
     folder, issuer = tmp_path_factory.mktemp("authority"), trustme.CA(key_type=trustme.KeyType.RSA)
@@ -50,13 +50,13 @@ def authority(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def broker(tmp_path_factory, authority):
     with Broker(tmp_path_factory.mktemp("broker"), authority / "server.pem") as broker:
         yield broker
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def mqtt(tmp_path_factory, service, broker, authority, token):
     """The connector named `mqtt`, over TLS."""
     address = f"mqtts://127.0.0.1:{broker.tls_port}"
@@ -92,13 +92,13 @@ def device(broker):
         yield device
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def plant(authority):
     with PlantServer(authority / "server.pem", authority / "server.pem") as plant:
         yield plant
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def opcua(tmp_path_factory, service, plant, authority, token):
     """The connector named `opcua`: as a user, signed and encrypted."""
     flags = "--user", plant_access.USER, "--trust", authority / "ca.pem"

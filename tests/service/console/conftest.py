@@ -15,12 +15,12 @@ ROLES = ("ingest", "viewer", "operator", "admin")
 _MADE = {role: make_token(f"the-{role}", role) for role in ROLES}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def tokens():
     return {role: token for role, (token, _) in _MADE.items()}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def service(tmp_path_factory, tokens):
     grants = ",".join(grant for _, grant in _MADE.values())
     with (

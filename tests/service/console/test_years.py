@@ -5,8 +5,8 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from tests.service.console.test_channels import BLUE_FROM, figure
 from tests.support.browser import confirm, console, press
+from tests.support.charts import BLUE_FROM, figure
 from tests.support.plants import PUMP, pump_data
 from tests.support.receiver import Receiver
 from tests.support.service import serving

@@ -11,7 +11,7 @@ from tests.support.redis import RedisServer
 from tests.support.service import Api, url_of
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def processes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("workers")
     with (
