@@ -15,6 +15,8 @@ gc.set_threshold(20_000, 20, 100)  # as in the service
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+collect_ignore = ["support"]  # has no tests, and scripts that need the peers' own libraries
+
 
 @pytest.fixture(scope="module")
 def browser():
