@@ -50,6 +50,9 @@ def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim |
     since = sensor.since(fault.onset.row)
     if not len(since.count):
         return fault.claim
+    unit, remote = _unit_change(sensor, since), sensor.is_remote(sensor.record["same_value"])
+    if sensor.stands_alone and not (out_of_range or unit or remote):
+        return _claim_for_a_lone_step(fault, sensor, repair_on_trial)
     if fault.kind.startswith("sensor_"):
         against = _evidence_against(fault, sensor)
         if against > tuning.PAUSE_EVIDENCE and not repair_on_trial:
@@ -58,7 +61,6 @@ def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim |
             return None
         if repair_on_trial or against > tuning.PAUSE_EVIDENCE:
             return "suspected"
-    unit = _unit_change(sensor, since)
     if not (out_of_range or unit) and _is_part_of_an_upset(fault, sensor):
         return None
     if out_of_range and not unit:
@@ -195,6 +197,16 @@ def _claim_for(
     if fault.rivals or not _can_be_corrected(fault, sensor, size, since):
         return "suspected"
     return "corrected" if 1 + parameters[GAIN] >= _LEAST_GAIN else "failed"
+
+
+def _claim_for_a_lone_step(fault: SensorFault, sensor: Sensor, undone: bool) -> Claim | None:
+    """Its size is all that is known. It is reported for a while, and then taken for the plant's."""
+    if undone or not fault.onset.step or sensor.now - fault.onset.row > tuning.LONE_STEP_ROWS:
+        return None
+    fault.kind, fault.parameters = "sensor_bias", [fault.onset.step, 0.0, 0.0]
+    fault.size = abs(fault.onset.step)
+    fault.size_std = fault.onset.step_std if fault.onset.step_std < math.inf else fault.size_std
+    return "suspected"
 
 
 def _has_faded(fault: SensorFault, sensor: Sensor, size: float) -> bool:

@@ -19,7 +19,7 @@ from detectors.series import independent_values
 FOLDS = 5
 """Few and long, so that the held-out errors show how the relations wander."""
 RIDGES = (1e-4, 1e-3, 1e-2, 1e-1)
-FEW_SWINGS = 6.0
+FEW_SWINGS = 12.0
 """With so many, the slowest error is taken to have twice the variance that was measured."""
 LARGEST_GROUP = 64
 """Signals. Time and memory grow with its square."""
@@ -179,7 +179,9 @@ def _calibrated(rough: Baseline, blocks: list[LearningBlock], swings: Array) -> 
     for span in range(1, SPANS):  # a fold must hold several of a span to measure it
         unknown = count < 4 * FOLDS * tuning.LEVEL_SPANS[span]
         deviation[span, unknown] = deviation[span - 1, unknown]
-    deviation = np.hypot(deviation, deviation[-1] * FEW_SWINGS / swings)
+    unseen = np.minimum((FEW_SWINGS / swings) ** 2, tuning.REFERENCE_MARGIN)
+    useless = np.maximum(deviation, 1.0)  # nothing is gained by going beyond
+    deviation = np.minimum(np.hypot(deviation, unseen * deviation[-1]), useless)
     tolerance = np.minimum(tuning.TOLERANCE, tuning.PRECISE_TOLERANCE * deviation[0])
     return replace(
         rough,

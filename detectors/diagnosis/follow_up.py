@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from detectors.contract import Finding
 from detectors.diagnosis import evidence, state, tuning
 from detectors.diagnosis.assessment import assess, is_plant_change
@@ -38,7 +40,11 @@ def follow_up(group: SensorGroup, j: int) -> None:
             repaired = any(jump.undoes for jump in group.jumps[j])
             if fault.acted_on and not repaired:
                 sensor.record["withdrawn_at"] = now
+        lasted = sensor.stands_alone and now - fault.onset.row > tuning.LONE_STEP_ROWS
         end_fault(group, j)
+        if lasted and fault.kind == "sensor_bias":
+            group.unexplained_steps[j] = fault.onset.step
+            group.accept_level(j, fault.onset.step)
         return
     make_claim(group, j, claim)
     wait = min(max(int(now - fault.onset.row), 1), tuning.REVIEW_ROWS)
@@ -81,6 +87,9 @@ def end_fault(group: SensorGroup, j: int) -> None:
         group.state.levels.plain[:] = group.state.levels.mean
         group.state.history[j] = 0.0
         group.changes.append(group.row)
+    else:  # an error that has gone must not name it again from the memory of the long spans
+        levels = group.state.levels.mean[2:, j]
+        levels[:] = np.clip(levels, min(levels[0], 0.0), max(levels[0], 0.0))
     group.set_limits(j)
     if fault.reported:
         name = group.baseline.names[j]

@@ -64,7 +64,7 @@ class SensorGroup:
 
     def set_limits(self, j: int) -> None:
         limits, thresholds, fault = self.state.limits[j], self.thresholds, self.faults.get(j)
-        watched = thresholds.vouched[j] or fault
+        watched = thresholds.level_known[j] or fault
         self.state.levels.limit[:, j] = thresholds.level[:, j] if watched else np.inf
         jump = max(0.8 * thresholds.rare_jump[j], self.baseline.tolerance[j])
         if fault and fault.claim == "corrected":  # its repair must not be missed

@@ -112,7 +112,9 @@ def measure_jump(sensor: Sensor, alone: bool, known_error: float | None, earlier
 def has_returned(sensor: Sensor, jump: Jump) -> bool:
     """Whether the present reading shows the withheld ones to have been a spike."""
     off = abs(sensor.value - sensor.state.predictions.expected[sensor.j])
-    return bool(off < min(abs(jump.size) / 2, sensor.wild_jump))
+    # Others that fail in this row drag the expected value along, so the reading itself must move.
+    moved = abs(sensor.record["reading"] - (jump.virtual + jump.error_before + jump.size))
+    return bool(off < min(abs(jump.size) / 2, sensor.wild_jump) and moved > abs(jump.size) / 4)
 
 
 def judge_jump(sensor: Sensor, jump: Jump, since: Blocks) -> Verdict:
@@ -127,6 +129,10 @@ def judge_jump(sensor: Sensor, jump: Jump, since: Blocks) -> Verdict:
     steady = np.ptp(since.error) < abs(jump.size) / 4
     if jump.withheld and steady and jump.alone and sensor.is_remote(sensor.value):
         return Verdict.STEP
+    clear = jump.wild and jump.alone and lasting and not jump.undoes and support > -1
+    clear &= np.ptp(since.error) < abs(jump.size) / 2 and abs(jump.size) > sensor.tolerance
+    if clear and sensor.stands_alone and sensor.others_are_calm():
+        return Verdict.STEP  # no level can bear it out or refute it
     # An error beyond the jump is no evidence for a step, and one that is fading is against it.
     share = min(error / jump.size, late / jump.size + 0.2, 1.2)
     evidence = (2 * share - 1) * jump.size**2 * sensor.evidence_per_square(since)

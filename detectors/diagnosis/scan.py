@@ -28,7 +28,7 @@ FINISHED, INSPECT, REVIEW = range(3)
 
 _LARGEST = 1e9
 _RANGE_GROWTH = 0.1
-"""The share by which one believed value can widen a signal's range."""
+"""The share by which one believed value can widen a signal's range, up to half an sd."""
 _FAR = 3.0
 """Deviations of a signal from its mean that are still familiar."""
 
@@ -261,8 +261,9 @@ def _follow_reading(state: State, j: int) -> bool:
         sensor["scatter"] = scatter * SCATTER_STEP if wider else scatter / SCATTER_STEP
     if not sensor["named"] and not sensor["withheld"]:
         low, high = sensor["lowest"], sensor["highest"]
-        sensor["lowest"] = max(min(low, sensor["last"]), low - _RANGE_GROWTH * (high - low))
-        sensor["highest"] = min(max(high, sensor["last"]), high + _RANGE_GROWTH * (high - low))
+        growth = min(_RANGE_GROWTH * (high - low), OUTSIDE / 4)
+        sensor["lowest"] = max(min(low, sensor["last"]), low - growth)
+        sensor["highest"] = min(max(high, sensor["last"]), high + growth)
     frozen: bool = sensor["band_values"] >= limits["run"] or sensor["same_values"] == FROZEN_VALUES
     return frozen
 

@@ -61,6 +61,11 @@ class Sensor(NamedTuple):
         )
 
     @property
+    def stands_alone(self) -> bool:
+        """Neither the others nor its history tell its level."""
+        return not (self.thresholds.explained[self.j] or self.thresholds.level_known[self.j])
+
+    @property
     def is_in_upset(self) -> bool:
         return bool(self.now - self.record["upset_at"] < tuning.UPSET_ROWS)
 

@@ -23,6 +23,10 @@ _PARTS: dict[Kind, list[int]] = {
 _CORRELATION_TIMES = np.array([0.01, 4.0, 16.0, 64.0, 512.0])
 """Rows, of the noises that make up a healthy error. The first is white."""
 _OVERWHELMING = 100.0
+_ROWS_FOR_A_RATE = 16
+"""After a step. A slope through fewer is mostly noise, and would be extrapolated."""
+_USUAL_GAIN = 1.0
+"""The prior deviation of a gain, which matters only while the truth has hardly moved."""
 _SLIGHT_GAIN = 0.05
 """Within the error of a learned virtual sensor's own slope, so the fault is called a bias."""
 
@@ -108,10 +112,14 @@ def best_shape(
     if gain.shape.parameters[GAIN] < -0.75:  # all but dead, or the plant has moved oddly
         proven = gain.likelihood - bias.likelihood > _OVERWHELMING * max(gain.misfit, 1.0)
         fits = fits if proven else fits[:-1]
+    if onset and onset.step and now - onset.row < _ROWS_FOR_A_RATE and not exact:
+        fits = [fit for fit in fits if fit.shape.kind != "sensor_drift"]
     roughness = max(min(fit.misfit for fit in fits), 1.0)
     merits = np.array([f.likelihood / roughness - EXTRA_PARAMETER * f.complexity for f in fits])
     odds = np.exp((merits - merits.max()) / 2)
-    kept = np.array([fit.shape.kind == named_as for fit in fits]) * CHANGE_OF_KIND
+    # A drift or a gain keeps its name against others, but only while it adds to a bias.
+    adds = np.array([fit is bias or fit.likelihood > bias.likelihood + roughness for fit in fits])
+    kept = np.array([fit.shape.kind == named_as for fit in fits]) * (adds | exact) * CHANGE_OF_KIND
     chosen = fits[int(np.argmax(merits + kept))].shape
     if chosen.kind == "sensor_gain" and not exact and abs(chosen.parameters[GAIN]) < _SLIGHT_GAIN:
         chosen = bias.shape
@@ -179,6 +187,8 @@ def _whitened(
     long_run = components[0] + 8 * components[1] + 16 * components[2]
     slope_std = np.sqrt(long_run / square + (0.0 if exact else deviation[2] ** 2 / 4))
     rows = [np.array([0.0, 0.0, 1.0, slope]) / slope_std]
+    if not exact:
+        rows.append(np.array([0.0, 0.0, 1.0, 0.0]) / _USUAL_GAIN)
     if onset and np.isfinite(onset.step_std):
         rows.append(np.array([1.0, onset.row - now, onset.virtual, onset.step]) / onset.step_std)
     more = np.array(rows)

@@ -23,6 +23,8 @@ class Thresholds(NamedTuple):
     rare_jump: Array
     explained: NDArray[np.bool_]
     """The others can tell its fault from a true change."""
+    level_known: NDArray[np.bool_]
+    """From the others, or because it hardly wanders."""
     vouched: NDArray[np.bool_]
     """They also know its level well enough to find a drift."""
 
@@ -42,6 +44,7 @@ def thresholds_of(baseline: Baseline, learned: Adaptation) -> Thresholds:
         level=np.maximum(level, baseline.tolerance),
         rare_jump=np.maximum(learned.jump, tuning.USUAL_PEAK * np.sqrt(expected_variance)),
         explained=explained,
+        level_known=baseline.sensor & precise,
         vouched=baseline.sensor & explained & precise,
     )
 
@@ -53,7 +56,9 @@ def smallest_step(baseline: Baseline, thresholds: Thresholds, j: int) -> float:
     by_jump = np.minimum(jump_evidence(sizes / sizes[0]), tuning.MOST_JUMP_EVIDENCE)
     by_level = sizes * (sizes - 2 * noise) / thresholds.significant[1:, j].min() ** 2
     enough = sizes[np.argmax(by_jump + tuning.SIGNIFICANT**2 * by_level > tuning.STEP_EVIDENCE)]
-    without_jump = thresholds.level[1:, j].min() if thresholds.vouched[j] else np.inf
+    if not thresholds.explained[j]:
+        enough = min(enough, (tuning.WILD + tuning.NINETY_PERCENT / tuning.USUAL_PEAK) * sizes[0])
+    without_jump = thresholds.level[1:, j].min() if thresholds.level_known[j] else np.inf
     return float(min(max(enough, baseline.tolerance[j] + noise), without_jump + noise))
 
 

@@ -65,6 +65,8 @@ CONFIRMING_VALUES = 4
 """Values that tell a step from a spike."""
 TRIAL_ROWS = 384
 """For so long a jump may wait for the level to bear it out."""
+LONE_STEP_ROWS = 32
+"""For so long, the step of a signal whose level nothing tells stays in alarm."""
 OUTSIDE = 2.0
 """sd. A value this far beyond all earlier ones is outside the signal's range."""
 IMPLAUSIBLE = 3.0
