@@ -14,6 +14,7 @@ test: kernels .venv/.browser .venv/.peers
 # Or each process of the tests would compile them for itself.
 kernels: .venv/.test
 	@$(BIN)/python -c 'from service.compiling import warm_up; warm_up(print)'
+	@$(BIN)/python -m service.compiling
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -108,9 +108,13 @@ def test_no_value_is_good_while_the_service_gives_none(served, tmp_path):
     async def check(client):
         api.send_columns(api.create(PUMP | {"id": "idle"}), *pump_data(20, ()))
         await until(client, "Value/idle/a", "Good")
-        store = process.child(store_url(process).removeprefix("unix://").partition("?")[0])
-        store.kill()
-        await until(client, "Value/idle/a", "BadNoCommunication")
+        socket = store_url(process).removeprefix("unix://").partition("?")[0]
+        # The store may be back before anyone has missed it, so it is killed until it is missed.
+        async with asyncio.timeout(60):
+            while (await read(client, "Value/idle/a"))[1] != "BadNoCommunication":
+                if store := process.child(socket):
+                    store.kill()
+                await asyncio.sleep(0.05)
         await until(client, "Value/idle/a", "Good")
 
     visit(settings, tmp_path, check)
