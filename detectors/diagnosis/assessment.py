@@ -38,9 +38,8 @@ def find_onset(sensor: Sensor) -> Onset:
 def assess(fault: SensorFault, sensor: Sensor, repair_on_trial: bool) -> Claim | None:
     """Bring the fault up to date. Returns what can be claimed now, or None if it is over."""
     if fault.kind == "stuck":
-        if sensor.record["band_since"] >= fault.named_at:
-            return None
-        return "failed" if sensor.baseline.sensor[sensor.j] else "suspected"
+        claim: Claim = "failed" if sensor.baseline.sensor[sensor.j] else "suspected"
+        return claim if sensor.record["band_since"] < fault.named_at else None
     out_of_range = _is_out_of_range(fault, sensor)
     if not out_of_range and fault.kind == "out_of_range":
         return None

@@ -121,7 +121,9 @@ def best_shape(
     adds = np.array([fit is bias or fit.likelihood > bias.likelihood + roughness for fit in fits])
     kept = np.array([fit.shape.kind == named_as for fit in fits]) * (adds | exact) * CHANGE_OF_KIND
     chosen = fits[int(np.argmax(merits + kept))].shape
-    if chosen.kind == "sensor_gain" and not exact and abs(chosen.parameters[GAIN]) < _SLIGHT_GAIN:
+    slight = chosen.kind == "sensor_gain" and abs(chosen.parameters[GAIN]) < _SLIGHT_GAIN
+    shrinking = chosen.parameters[OFFSET] * chosen.parameters[RATE] < 0  # which no drift does
+    if (slight or shrinking) and not exact:
         chosen = bias.shape
     parameters = odds @ np.array([fit.shape.parameters for fit in fits]) / odds.sum()
     return chosen._replace(parameters=parameters, covariance=chosen.covariance * roughness)

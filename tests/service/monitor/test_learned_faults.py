@@ -71,6 +71,24 @@ def test_a_fault_is_named_mended_and_let_go_on_repair(fault):
         assert run[f"value.{other}"] == pytest.approx(y[: len(value), j], abs=0.5 * SD)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_plain_step_is_never_called_a_drift(seed):
+    y = healthy(300, seed)
+    y[100:, 1] += 4 * SD
+    run = Run(channel(), y)
+    assert [(jump.kind, jump.target) for jump in run.jumps] == [("sensor_bias", "b")]
+    assert [alarm.kind for alarm in run.active] == ["sensor_bias"]
+
+
+def test_the_step_of_a_signal_that_nothing_vouches_for_is_named_and_left_as_it_is():
+    y = np.column_stack([record(3000), record(3000, seed=1, pole=0.999, noise=0)[:, 0]])
+    y[2500:, 4] += 25
+    run = Run(fitted(y[:2000], [*NAMES, "e"]).channel, y[2000:])
+    assert [(jump.target, jump.onset) for jump in run.jumps] == [("e", 500)]
+    assert np.array_equal(run["value.e"][505:], y[2505:, 4])
+    assert not run.active
+
+
 @pytest.mark.parametrize("code", [7999, -9999, 1e30])
 def test_an_error_code_is_never_good_not_even_in_its_first_row(code):
     y = healthy()
