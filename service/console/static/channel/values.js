@@ -24,7 +24,9 @@ export function signalsPanel(channel, changed) {
   let suggested = declared.slice(0, AT_FIRST);
 
   function show(state, alarms) {
-    const named = alarms.flatMap((alarm) => [alarm.target, ...alarm.signals.slice(0, AT_FIRST)]);
+    const named = alarms
+      .toSorted((a, b) => b.active - a.active)
+      .flatMap((alarm) => [alarm.target, ...alarm.signals.slice(0, AT_FIRST)]);
     const involved = [...new Set(named)].filter((name) => declared.includes(name));
     // A signal stays on the trends after its alarm has gone, until others need the room.
     const room = Math.min(Math.max(involved.length, AT_FIRST), FEW);
