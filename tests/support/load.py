@@ -8,6 +8,7 @@ from tests.support.processes import eventually
 from tests.support.service import Api
 
 _ROWS, _ROWS_A_REQUEST = 30_000, 7
+_ROWS_AHEAD = 100
 _FAULTS = [(start, start + 150) for start in range(100, _ROWS, 300)]
 
 
@@ -16,7 +17,7 @@ class Load(threading.Thread):
 
     def __init__(self, url, channels=6):
         super().__init__(daemon=True)
-        self.sent = 0
+        self.sent = self._goal = 0
         self._api = Api(url)
         self.data = {
             self._api.create(PUMP): pump_data(_ROWS, _FAULTS, seed) for seed in range(channels)
@@ -36,7 +37,7 @@ class Load(threading.Thread):
                 self._compare()
 
     def run(self):
-        while not self._enough.wait(0.02) and self.sent < _ROWS - _ROWS_A_REQUEST:
+        while not self._enough.wait(self._pause()) and self.sent < _ROWS - _ROWS_A_REQUEST:
             rows = range(self.sent, self.sent + _ROWS_A_REQUEST)
             samples = [
                 {"channel": id, "t": t[k], "values": {name: c[k] for name, c in columns.items()}}
@@ -46,9 +47,13 @@ class Load(threading.Thread):
             self._api.insist("POST", "/v1/samples", json=samples)
             self.sent = rows.stop
 
+    def _pause(self):
+        """Far ahead of what a test waits for, more speed only starves a process that starts."""
+        return 0.02 if self.sent < self._goal + _ROWS_AHEAD else 0.25
+
     def wait_for_progress(self, rows=160):
         """Until so many more samples of every channel have been sent and judged."""
-        goal = self.sent + rows
+        goal = self._goal = self.sent + rows
         for id in self.data:
             path = f"/v1/channels/{id}/state"
             eventually(

@@ -21,10 +21,11 @@ _numbers = count(1)
 
 def eventually(probe, seconds=30.0):
     """The first true value that `probe` returns."""
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (value := probe()):
-        assert time.monotonic() < deadline, f"still {value!r} after {seconds} s"
-        time.sleep(0.02)
+        waited = time.monotonic() - start
+        assert waited < seconds, f"still {value!r} after {seconds} s"
+        time.sleep(min(0.02 + waited / 25, 0.2))  # a long wait leaves the cores to what it awaits
     return value
 
 

@@ -103,7 +103,7 @@ def _the_channel_shows_what_the_others_say(page, state):
     error = figure(page, "Error of P101.flow")
     box = error.locator(".u-over").bounding_box()
     error.locator(".u-over").hover(position={"x": box["width"] - 1, "y": 20})
-    shown = float(error.locator(".readout", has_text="+").inner_text())
+    shown = float(error.locator(".readout", has_text="+").inner_text().split()[-1])
     latest = answer.value.json()["columns"]["error.P101.flow"][-10:]
     assert pytest.approx(shown, abs=0.06) in latest
     assert shown == pytest.approx(12, abs=3)

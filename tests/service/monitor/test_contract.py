@@ -70,7 +70,7 @@ def channel_for(case):
 
 
 @cache
-def outcome(case, cuts=(), snapshots=()):
+def outcome(case, cuts, snapshots):
     t, values = record()
     monitor, results = Monitor(channel_for(case)), []
     edges = sorted({0, *cuts, *snapshots, ROWS})
@@ -91,12 +91,12 @@ places = st.lists(st.integers(1, ROWS - 1), max_size=12).map(tuple)
 @pytest.mark.parametrize("case", CASES)
 class TestContract:
     def test_the_record_gives_the_detector_something_to_find(self, case):
-        assert any('"alarm.raised"' in event for event in outcome(case)[0])
+        assert any('"alarm.raised"' in event for event in outcome(case, (), ())[0])
 
     @settings(max_examples=6)
     @given(cuts=places, snapshots=places)
     def test_any_batches_and_snapshots(self, case, cuts, snapshots):
-        assert outcome(case, cuts, snapshots) == outcome(case)
+        assert outcome(case, cuts, snapshots) == outcome(case, (), ())
 
     def test_one_sample_at_a_time_with_frequent_snapshots(self, case):
-        assert outcome(case, tuple(range(ROWS)), tuple(range(3, ROWS, 17))) == outcome(case)
+        assert outcome(case, tuple(range(ROWS)), tuple(range(3, ROWS, 17))) == outcome(case, (), ())
