@@ -42,7 +42,7 @@ def test_a_year_is_drawn_reduced_and_a_part_of_it_in_full(visit, api):
     api.send_columns(id, 60 * t, columns)
     api.settle(id)
     page = visit(f"channels/{id}")
-    a, legend = figure(page, "a"), page.locator(".legend")
+    a, remark = figure(page, "a"), page.get_by_text("least and greatest")
 
     def corrected_from(span):
         page.get_by_label("Time shown").select_option(label=f"Last {span}")
@@ -51,14 +51,14 @@ def test_a_year_is_drawn_reduced_and_a_part_of_it_in_full(visit, api):
 
     assert (corrected_from("day"), corrected_from("month")) == (-1, -1)
     assert 0.5 < corrected_from("year") < 0.6
-    expect(legend).to_contain_text("least and greatest of each 8.78 h")
+    expect(remark).to_have_text("least and greatest of each 8.78 h")
 
     box = a.locator(".u-over").bounding_box()
     page.mouse.move(box["x"] + 0.45 * box["width"], box["y"] + 20)
     page.mouse.down()
     page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 20, steps=3)
     page.mouse.up()
-    expect(legend).not_to_contain_text("least and greatest")
+    expect(remark).to_have_count(0)
     assert 0.3 < a.locator("canvas").evaluate(BLUE_FROM) < 0.45
 
 
