@@ -96,13 +96,14 @@ def examine(path: Path) -> Contents:
             f"{path} holds a store of format {header.format}, and this version of Faultwatch "
             f"reads format {FORMAT}; upgrade Faultwatch"
         )
-    channels = files = 0
+    channels, files = 0, []
     for item in read_items(path):
         channels += _channels_in(item)
         if item.kind == "file":
-            check_path(item.name)
-            files += 1
-    return Contents(header, channels, files)
+            files.append(item.name)
+    for name in files:  # only now, or a name that damage has garbled would get the blame
+        check_path(name)
+    return Contents(header, channels, len(files))
 
 
 async def restore(
