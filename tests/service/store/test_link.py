@@ -40,7 +40,7 @@ def test_calls_find_their_node_while_a_slot_moves(tmp_path):
 
             for node in (new, old):
                 cluster(node, "SETSLOT", SLOT_OF_B, "NODE", new_id)
-            assert await link.run(Script("open")("{b}meta", 1, 2, 3)) == [b"1", b"2", b"3"]
+            assert await link.run(Script("open")("{b}meta", 1, 2, 3, 4)) == [b"1", b"2", b"3", b"4"]
             assert await link.run(command("INCR", "b")) == 4
             await link.close()
 
