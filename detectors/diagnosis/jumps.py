@@ -130,7 +130,7 @@ def judge_jump(sensor: Sensor, jump: Jump, since: Blocks) -> Verdict:
     if jump.withheld and steady and jump.alone and sensor.is_remote(sensor.value):
         return Verdict.STEP
     clear = jump.wild and jump.alone and lasting and not jump.undoes and support > -1
-    clear &= np.ptp(since.error) < abs(jump.size) / 3 and abs(jump.size) > sensor.tolerance
+    clear &= float(np.ptp(since.error)) < abs(jump.size) / 3 and abs(jump.size) > sensor.tolerance
     if clear and sensor.stands_alone and sensor.others_are_calm():
         return Verdict.STEP  # no level can bear it out or refute it
     # An error beyond the jump is no evidence for a step, and one that is fading is against it.
