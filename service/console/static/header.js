@@ -37,6 +37,7 @@ export function startHeader() {
 }
 
 function summarise() {
+  if (!feed.alarms) return; // an event can come before the list has been read
   const standing = [...feed.alarms.values()].filter((alarm) => !isAside(alarm));
   const unseen = standing.filter((alarm) => !alarm.acknowledged).length;
   const counts = PRIORITIES.map((priority) => {
