@@ -238,7 +238,7 @@ def _is_outranked(fault: SensorFault, sensor: Sensor) -> bool:
     rivals = sensor.rivals(error * sensor.record["corrected"])
     needed = 0.0 if fault.acted_on else tuning.LEAD
     close = [k for k, lead in rivals.items() if lead + head_start < needed]
-    fault.rivals = [k for k in close if sensor.baseline.sensor[k] or sensor.has_moved(k)]
+    fault.rivals = [k for k in close if sensor.can_blame(k)]
     return any(lead + head_start < -tuning.LEAD for lead in rivals.values())
 
 

@@ -28,7 +28,7 @@ def name_fault(
 
 def follow_up(group: SensorGroup, j: int) -> None:
     sensor, fault, now = group.sensor(j), group.faults[j], group.now
-    claim = assess(fault, sensor, any(jump.undoes for jump in group.jumps[j]))
+    claim = assess(fault, sensor, group.is_repair_on_trial(j))
     if claim and is_plant_change(fault, sensor):
         end_fault(group, j)
         error = fault.error(now, sensor.virtual)
@@ -36,15 +36,7 @@ def follow_up(group: SensorGroup, j: int) -> None:
         group.accept_level(j, error / 4)
         return
     if claim is None or not fault.kind:
-        if fault.kind.startswith("sensor_") and now - fault.named_at < tuning.PROBATION_ROWS:
-            repaired = any(jump.undoes for jump in group.jumps[j])
-            if fault.acted_on and not repaired:
-                sensor.record["withdrawn_at"] = now
-        lasted = sensor.stands_alone and now - fault.onset.row > tuning.LONE_STEP_ROWS
-        end_fault(group, j)
-        if lasted and fault.kind == "sensor_bias":
-            group.unexplained_steps[j] = fault.onset.step
-            group.accept_level(j, fault.onset.step)
+        _drop(group, sensor, fault)
         return
     make_claim(group, j, claim)
     wait = min(max(int(now - fault.onset.row), 1), tuning.REVIEW_ROWS)
@@ -77,7 +69,7 @@ def make_claim(group: SensorGroup, j: int, claim: Claim) -> None:
 
 def end_fault(group: SensorGroup, j: int) -> None:
     sensor, fault = group.sensor(j), group.faults.pop(j)
-    repaired = fault.acted_on or any(jump.undoes for jump in group.jumps[j])
+    repaired = fault.acted_on or group.is_repair_on_trial(j)
     _correct(group, sensor, None, 0)
     group.close_trials(j)
     record = sensor.record
@@ -110,6 +102,19 @@ def clear_others(group: SensorGroup, j: int, since: float) -> None:
     for k, rings in enumerate(group.state.history):
         if k != j and not (k in group.faults and group.faults[k].acted_on):
             evidence.discard_since(rings, since, group.now)
+
+
+def _drop(group: SensorGroup, sensor: Sensor, fault: SensorFault) -> None:
+    """End a fault that the evidence no longer carries, and remember what that says of the next."""
+    j, now = sensor.j, group.now
+    young = fault.kind.startswith("sensor_") and now - fault.named_at < tuning.PROBATION_ROWS
+    if young and fault.acted_on and not group.is_repair_on_trial(j):
+        sensor.record["withdrawn_at"] = now
+    end_fault(group, j)
+    lasted = sensor.stands_alone and now - fault.onset.row > tuning.LONE_STEP_ROWS
+    if lasted and fault.kind == "sensor_bias":
+        group.unexplained_steps[j] = fault.onset.step
+        group.accept_level(j, fault.onset.step)
 
 
 def _correct(

@@ -91,6 +91,9 @@ class SensorGroup:
             self.release(j, self.jumps[j][-1])
         self.jumps[j] = []
 
+    def is_repair_on_trial(self, j: int) -> bool:
+        return any(jump.undoes for jump in self.jumps[j])
+
     def is_withholding(self, j: int) -> bool:
         return any(jump.withheld for jump in self.jumps[j])
 

@@ -56,9 +56,8 @@ def _isolate(group: SensorGroup, sensor: Sensor) -> None:
             return
     for k in undecided:
         end_fault(group, k)
-    name_fault(group, j, "", find_onset(sensor)).rivals = [
-        k for k in rivals if group.baseline.sensor[k] or sensor.has_moved(k)
-    ]
+    blamable = [k for k in rivals if sensor.can_blame(k)]
+    name_fault(group, j, "", find_onset(sensor)).rivals = blamable
 
 
 def _is_upset(group: SensorGroup, sensor: Sensor) -> bool:

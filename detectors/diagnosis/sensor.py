@@ -136,10 +136,10 @@ class Sensor(NamedTuple):
         close = (lead < tuning.LEAD) & (np.abs(likeness) > _LEAST_LIKENESS)
         return {k: float(lead[k]) for k in np.flatnonzero(close).tolist() if k != j}
 
-    def has_moved(self, k: int) -> bool:
-        """Whether signal k has lately been further from its usual level than this one."""
-        lately = self.state.model.centred.reshape(DEPTH, -1)[-2]
-        return bool(abs(lately[k]) > max(abs(lately[self.j]), 1.0))
+    def can_blame(self, k: int) -> bool:
+        """Any sensor, or a command that has lately been further from its usual level than this."""
+        lately = np.abs(self.state.model.centred.reshape(DEPTH, -1)[-2])
+        return bool(self.baseline.sensor[k] or lately[k] > max(lately[self.j], 1.0))
 
     def _variance_lost(self) -> Array:
         """What the virtual sensor's variance gains without each other signal."""
