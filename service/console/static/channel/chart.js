@@ -1,6 +1,6 @@
 // One strip chart, drawn by uPlot. All of a page's charts share their time axis and cursor.
 
-import { fill, h } from "../lib/dom.js";
+import { fill, h, keyedList } from "../lib/dom.js";
 import { moment } from "../lib/format.js";
 import { rangeOf, timeTicks, valueTicks } from "./axes.js";
 import { colour, paintAlarms, paintOnsets, paintOutside, paintThreshold } from "./paint.js";
@@ -147,4 +147,16 @@ function axis(ticks, layout) {
     splits: () => [...ticks().keys()],
     values: () => [...ticks().values()],
   };
+}
+
+/** Keeps a chart in `parent` for each {kind, view} of the list that it is called with. */
+export function chartList(parent, zoom) {
+  return keyedList(
+    parent,
+    ({ kind }) => kind.key,
+    ({ kind }) => {
+      const made = chart(kind, zoom);
+      return { ...made, update: ({ view }) => made.update(view) };
+    },
+  );
 }

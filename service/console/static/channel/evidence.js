@@ -1,9 +1,9 @@
 // The charts behind an alarm or a verdict: some signals, from before the trouble began.
 
 import { channelPath, get } from "../lib/api.js";
-import { fill, h, keyedList } from "../lib/dom.js";
+import { fill, h } from "../lib/dom.js";
 import { poll } from "../lib/timing.js";
-import { chart } from "./chart.js";
+import { chartList } from "./chart.js";
 import { signalCharts } from "./curves.js";
 import { latest } from "./history.js";
 import { legend } from "./legend.js";
@@ -21,14 +21,7 @@ export function evidenceCharts(id, subject) {
   const closed = new AbortController();
   const [key, charts, remark] = [h("div"), h("div.charts"), h("p.quiet")];
   const element = h("div.evidence", charts, key, remark);
-  const showCharts = keyedList(
-    charts,
-    ({ kind }) => kind.key,
-    ({ kind }) => {
-      const made = chart(kind, zoom);
-      return { ...made, update: ({ view }) => made.update(view) };
-    },
-  );
+  const showCharts = chartList(charts, zoom);
 
   const signals = () =>
     [...new Set(subject().signals)]

@@ -1,9 +1,9 @@
 // The channel's charts: signals, then each statistic against its threshold, then states.
 
 import { channelPath, get } from "../lib/api.js";
-import { button, fill, h, keyedList, panel, select } from "../lib/dom.js";
+import { button, fill, h, panel, select } from "../lib/dom.js";
 import { duration } from "../lib/format.js";
-import { chart } from "./chart.js";
+import { chartList } from "./chart.js";
 import { signalCharts, stateChart, statisticChart } from "./curves.js";
 import { History } from "./history.js";
 import { legend } from "./legend.js";
@@ -34,14 +34,7 @@ export function trendsPanel(channel, changed, left) {
   rows.value = WINDOWS[0];
   const live = button("Held. Back to live", onchange, { class: "primary", hidden: true });
   const [charts, empty] = [h("div.charts"), h("p.empty")];
-  const showCharts = keyedList(
-    charts,
-    ({ kind }) => kind.key,
-    ({ kind }) => {
-      const made = chart(kind, zoom);
-      return { ...made, update: ({ view }) => made.update(view) };
-    },
-  );
+  const showCharts = chartList(charts, zoom);
 
   function zoom(span) {
     zoomed = span && span[1] - span[0] >= channel.period ? span : null;
