@@ -13,8 +13,8 @@ def check(channel: Channel) -> bytes:
 
 
 def fit(body: bytes, reading: ReadOptions, options: FitOptions) -> Fitted:
-    from service.fitting import fit_channel
     from service.fitting.notes import summary
+    from service.plant.unit import NAME_LISTS, fit_unit
 
     table = read_table(body, reading)
 
@@ -26,21 +26,13 @@ def fit(body: bytes, reading: ReadOptions, options: FitOptions) -> Fitted:
         ]
         return [table.signals[j] for j in find_signals([*filter(None, names)], table.signals)]
 
-    lists = "inputs", "ignore", "angles", "counters", "on_change"
-    found = {field: named(getattr(options, field)) for field in lists}
+    found = {field: named(getattr(options, field)) for field in NAME_LISTS}
     t, values = table.read()
-    result = fit_channel(
-        t if table.has_time else None, values, table.signals, options.model_copy(update=found)
-    )
-    channel = result.channel
-    units = {
-        name: channel.signal(name).model_copy(update={"unit": unit[:50]})
-        for name, unit in table.units.items()
-        if name in channel.columns
-    }
+    record = t if table.has_time else None, values
+    result = fit_unit(record, table.signals, options.model_copy(update=found), None, table.units)
     return Fitted(
-        channel=channel.model_copy(update={"signals": channel.signals | units}),
-        summary=summary(channel, result.rows, result.share_in_alarm),
+        channel=result.channel,
+        summary=summary(result.channel, result.rows, result.share_in_alarm),
         notes=[*table.notes, *result.notes],
         warnings=result.warnings,
     )
