@@ -52,6 +52,7 @@ def test_the_keyboard_alone_handles_an_alarm_and_the_journal_exports_it(visit, a
         page.keyboard.press(key)
     page.keyboard.type("part ordered\n")
     expect(row.locator(".state")).to_contain_text("Shelved until")
+    expect(page.get_by_role("dialog")).to_have_count(0)  # the feed can be ahead of the answer
 
     (shelved, _) = api.read("/v1/journal", channel=id, type="alarm", actions=True)["entries"]
     (alarm,) = api.read("/v1/alarms", channel=id)["alarms"]
