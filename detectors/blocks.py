@@ -1,6 +1,11 @@
 """Makes a block of samples fit for a kernel, which checks no bounds itself."""
 
-from detectors.kernel import Array, floats
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.kernel import Array, floats, kernel
 
 
 def checked(y: Array, u: Array, widths: tuple[int, int]) -> tuple[Array, Array]:
@@ -8,3 +13,20 @@ def checked(y: Array, u: Array, widths: tuple[int, int]) -> tuple[Array, Array]:
     if y.shape[1:] != widths[:1] or u.shape != (len(y), widths[1]):
         raise ValueError(f"y, u: expected {widths} columns, got shapes {y.shape} and {u.shape}")
     return y, u
+
+
+@kernel
+def take_columns(source: Array, columns: NDArray[np.int64], target: Array) -> None:
+    """A column of −1 gives NaN."""
+    for row in range(len(source)):
+        for i in range(len(columns)):
+            target[row, i] = source[row, columns[i]] if columns[i] >= 0 else math.nan
+
+
+@kernel
+def any_beyond(values: Array, columns: NDArray[np.int64], low: Array, high: Array) -> bool:
+    found = False
+    for row in range(len(values)):
+        for i in range(len(columns)):
+            found |= values[row, columns[i]] < low[i] or values[row, columns[i]] > high[i]
+    return found

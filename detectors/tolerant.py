@@ -12,6 +12,7 @@ from detectors.contract import Detector, Report, Snapshot
 from detectors.kalman import steady_state
 from detectors.kernel import Array, direct, floats, kernel
 from detectors.model import StateSpace
+from detectors.program import Steps
 
 _SPAN = 64
 """Samples over which the power is averaged."""
@@ -56,6 +57,12 @@ class Tolerant:
             or excess[finding.row, self._outputs.index(finding.target)] > 0
         ]
         return report._replace(findings=findings)
+
+    def add_steps(self, steps: Steps, y: Array, u: Array, report: Report) -> None:
+        m = len(self._outputs)
+        steps.add_detector(self._detector, y if self._innovations else y[:, :m], u, report)
+        steps.changes(self._power)
+        steps.call(_exceeds, y, self._power, self._allowed, steps.space((1, m)), report.score)
 
     def skip(self, slots: int) -> None:
         self._detector.skip(slots)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from detectors.contract import Finding, Report, Snapshot
 from detectors.crossings import crossing_level
-from detectors.kernel import Array, Record, direct, floats, kernel, record, step
+from detectors.kernel import Array, Record, floats, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.stored import Fields, load_fields, save_fields
 
@@ -18,6 +18,7 @@ CLIP = 5.0
 _SMALLEST_VARIANCE = 0.1
 """Innovations far smaller than the model expects are no trouble, whatever their shape."""
 _REFRESH_EVERY = 16  # windows
+_NO_INPUTS = np.empty((0, 0))
 
 
 class _Windows(NamedTuple):
@@ -72,14 +73,13 @@ class Whiteness(LatchedDetector):
         )
         m = len(outputs)
         self._windows = _Windows(scalars.repeat(m), np.zeros((m, window)), np.zeros((m, lags + 1)))
-        self._kernel = direct(_scan)
         self.latch = new_latch(deadband, _hold(window))
 
     def process(self, y: Array, u: Array) -> Report:
         y, m = floats(y), len(self._outputs)
         if y.shape[1:] not in ((m,), (2 * m,)):
             raise ValueError(f"y: expected {m} or {2 * m} columns, got shape {y.shape}")
-        return super().process(y, u)
+        return super().process(y, _NO_INPUTS)
 
     def skip(self, slots: int) -> None:
         scalars, window = self._windows.scalars, self._windows.ring.shape[1]
@@ -94,9 +94,11 @@ class Whiteness(LatchedDetector):
         load_fields(self._windows, _STORED, snapshot["windows"])
         np.copyto(self.latch, snapshot["latch"])
 
-    def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        results = report.statistic, report.score
-        return self._kernel(self._windows, self.latch, self._threshold, y, start, *results)
+    def _kernel(self) -> tuple[Any, ...]:
+        return _scan, self._windows, self._threshold
+
+    def _changed(self) -> tuple[np.ndarray, ...]:
+        return self._windows
 
     def _diagnose(self, row: int) -> Finding:
         scalars, ring, products = self._windows
@@ -187,13 +189,14 @@ def _observe(windows: _Windows, j: int, value: float, beta: float) -> None:
 @kernel
 def _scan(
     windows: _Windows,
-    latch: Record,
     threshold: float,
+    latch: Record,
     y: Array,
+    _u: Array,
     start: int,
     statistic: Array,
     score: Array,
-) -> int:
+) -> tuple[int, bool]:
     outputs = len(windows.scalars)
     for row in range(start, len(y)):
         largest = 0.0
@@ -203,5 +206,5 @@ def _scan(
         statistic[row] = largest
         score[row] = largest / threshold
         if latch_step(latch, score[row]):
-            return row + 1
-    return len(y)
+            return row + 1, True
+    return len(y), False

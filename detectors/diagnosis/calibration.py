@@ -168,7 +168,7 @@ def _run(state: State, z: Array) -> LearningBlock:
     out, row = new_published(*z.shape), 0
     while row < len(z):
         state.status["novelty"] = state.status["block_rows"] = 0
-        row, _ = scan(state, floats(z), row, out)
+        row, *_ = scan(state, floats(z), row, out)
     return LearningBlock(np.zeros(0), *(sums.copy() for sums in state.block[1:]))
 
 

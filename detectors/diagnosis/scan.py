@@ -1,6 +1,7 @@
 """The compiled loop of sensor diagnosis. It stops at each row where something has to be decided."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +23,6 @@ from detectors.diagnosis.virtual import DEPTH, add_moments, advance_features, pr
 from detectors.health.freeze import follow_freeze
 from detectors.health.screen import BAD, COMPENSATED, ESTIMATED, GOOD
 from detectors.kernel import Array, kernel, step
-
-FINISHED, INSPECT, REVIEW = range(3)
-"""Why the loop stopped: no rows are left; before a row with a jump; after a row with news."""
 
 _LARGEST = 1e9
 _RANGE_GROWTH = 0.1
@@ -50,17 +48,36 @@ class Published(NamedTuple):
     """Above 1 where several signals are together beyond their usual range."""
 
 
-def new_published(rows: int, signals: int) -> Published:
-    return Published(*np.empty((5, rows, signals)), *np.empty((2, rows)))
+def new_published(rows: int, signals: int, new: Callable[[Any], Array] = np.empty) -> Published:
+    return Published(*new((5, rows, signals)), *new((2, rows)))
 
 
 @kernel
-def scan(state: State, values: Array, row: int, out: Published) -> tuple[int, int]:
-    """Go through the standardised rows from `row` on. Returns the first not done, and why."""
+def standardise(values: Array, centre: Array, scale: Array, z: Array) -> None:
+    for row in range(len(values)):
+        for j in range(len(scale)):
+            z[row, j] = (values[row, j] - centre[j]) / scale[j]
+
+
+@kernel
+def restore_units(out: Published, centre: Array, scale: Array) -> None:
+    for row in range(len(out.score)):
+        for j in range(len(scale)):
+            out.value[row, j] = out.value[row, j] * scale[j] + centre[j]
+            out.virtual[row, j] = out.virtual[row, j] * scale[j] + centre[j]
+            out.deviation[row, j] *= scale[j]
+
+
+@kernel
+def scan(state: State, values: Array, row: int, out: Published) -> tuple[int, bool, bool]:
+    """Go through the standardised rows from `row` on.
+
+    Returns the first row not done, whether it has a jump, and whether the one before has news.
+    """
     status = state.status[0]
     while row < len(values):
         if largest_jump(state, values[row]) >= 0 or status["inspect"]:
-            return row, INSPECT
+            return row, True, False
         out.score[row], out.extrapolation[row] = 0.0, _extrapolation(state)
         open_blocks(state.history, status["now"])
         has_data = due = False
@@ -83,8 +100,8 @@ def scan(state: State, values: Array, row: int, out: Published) -> tuple[int, in
         status["inspect"] = status["withholding"]
         row += 1
         if due or status["block_rows"] >= LEARNING_BLOCK:
-            return row, REVIEW
-    return row, FINISHED
+            return row, False, True
+    return row, False, False
 
 
 @kernel

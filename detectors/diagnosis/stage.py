@@ -14,12 +14,15 @@ from detectors.diagnosis.follow_up import clear_others, end_fault, follow_up, ma
 from detectors.diagnosis.group import SensorGroup
 from detectors.diagnosis.isolation import review_odd_sensor
 from detectors.diagnosis.jumps import Jump
-from detectors.diagnosis.scan import INSPECT, REVIEW, Published, new_published, scan
+from detectors.diagnosis.scan import Published, new_published, restore_units, scan, standardise
 from detectors.diagnosis.signatures import Onset
 from detectors.diagnosis.trials import open_trials, review_trials
 from detectors.diagnosis.virtual import restart
-from detectors.kernel import Array, floats
+from detectors.kernel import Array, direct, floats
+from detectors.program import Steps
 from detectors.stored import load_fields, save_fields, save_values, stored_values
+
+_scan = direct(scan)
 
 
 class Diagnosed(NamedTuple):
@@ -36,6 +39,7 @@ class SensorDiagnosis:
 
     def __init__(self, baseline: Baseline, *, adapt: bool = True) -> None:
         self._group, self._as_fitted, self._adapts = SensorGroup(baseline), baseline, adapt
+        self._units = floats(baseline.centre), floats(baseline.scale)
         self.allow_for_rounding(np.zeros(len(baseline.names)))
 
     @property
@@ -49,27 +53,41 @@ class SensorDiagnosis:
 
     def process(self, values: Array) -> Diagnosed:
         group = self._group
-        centre, scale, status = group.baseline.centre, group.baseline.scale, group.state.status[0]
+        units, status = self._units, group.state.status[0]
         group.changes = []
-        z, out, row = floats((values - centre) / scale), new_published(*values.shape), 0
+        z, out, row = np.empty(values.shape), new_published(*values.shape), 0
+        standardise(floats(values), *units, z)
         while row < len(z):
-            row, reason = scan(group.state, z, row, out)
-            if reason == INSPECT:
+            row, jumped, due = _scan(group.state, z, row, out)
+            if jumped:
                 group.row = row
                 open_trials(group, z[row])
-            elif reason == REVIEW:
+            elif due:
                 group.row = row - 1
                 self._review()
             else:
                 break
             group.note_suspects()
-            status["inspect"] &= reason == REVIEW
-        for standardised in out.value, out.virtual:
-            standardised *= scale
-            standardised += centre
-        out.deviation[:] *= scale
+            status["inspect"] &= due
+        restore_units(out, *units)
         spikes, changes, group.spikes = group.spikes, group.changes, []
         return Diagnosed(out, group.take_findings(), spikes, changes)
+
+    def add_steps(self, steps: Steps, values: Array) -> Published:
+        """`process` for one row. Returns where its results will be."""
+        now = self._group.state
+        z, out = steps.space(values.shape), new_published(*values.shape, steps.space)
+        steps.changes(now.status, now.sensors, now.model.used, now.model.swept, now.model.centred)
+        steps.changes(now.levels.mean, now.levels.plain, now.history)
+        steps.changes(*now.features, *now.predictions, *now.block)
+        steps.call(standardise, values, *self._units, z)
+        steps.call(scan, now, z, 0, out)
+        steps.call(restore_units, out, *self._units)
+        return out
+
+    @property
+    def upset(self) -> bool:
+        return bool(self._group.state.status[0]["upset"])
 
     def note_upset(self, involved: Sequence[str]) -> None:
         """The signals that another test finds off, beyond what the named faults account for."""

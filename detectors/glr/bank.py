@@ -73,3 +73,5 @@ class SteadyScratch(NamedTuple):
     by_onset: Array
     z: Array
     """A row for each size of a hypothesis, and one for their sum."""
+    older: Array
+    """For a single sample: `d` one lag on, and then what `z` is for many."""

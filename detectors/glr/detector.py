@@ -17,6 +17,7 @@ from detectors.glr.gains import GainFaults
 from detectors.glr.suspects import Suspects
 from detectors.glr.tolerances import Tolerances
 from detectors.kernel import Array, floats
+from detectors.program import Steps
 
 _NEVER = 2**62
 
@@ -95,6 +96,21 @@ class GlrDetector:
                 self._publish_readings(y, out, slice(start, row), tolerated)
         return tracked
 
+    def add_steps(self, steps: Steps, y: Array, u: Array) -> Estimates:
+        """`track` for one row. Returns where its estimates will be."""
+        episode, limit = self._episodes.current, 1.0
+        if self._episodes.identifying or self._gains.active or self._named.tolerated:
+            steps.at_most(0)
+        if episode and episode.phase == "uncompensated":
+            limit = np.inf if episode.crossed else self._release
+        steps.at_most(min(self._review_at, episode.until if episode else _NEVER) - self._now - 1)
+        steps.count(self._count_rows)
+        states = len(self._filter.design.model.A)
+        out = empty_estimates(1, states, y.shape[1], u.shape[1], steps.space)
+        self._filter.engine.add_steps(steps, y, u, limit, out)
+        self._tolerances.add_steps(steps, y, out)
+        return out
+
     def diagnosis(self) -> Diagnosis | None:
         """The best explanation of the present window, with the onset's posterior."""
         return diagnose(self._filter.design, self._filter.engine, self._named.faults)
@@ -156,6 +172,9 @@ class GlrDetector:
         self._suspects.restore(snapshot.get("suspects", []))
         self._gains.restore(snapshot.get("gains", []))
         self._now, self._review_at = snapshot["now"], snapshot["review_at"]
+
+    def _count_rows(self, rows: int) -> None:
+        self._now += rows
 
     def _scan(self, y: Array, u: Array, row: int, tracked: Tracked, comparing: bool) -> int:
         """Filter from `row` up to the next crossing or review; return the first row not done."""

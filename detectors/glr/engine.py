@@ -15,8 +15,10 @@ from detectors.glr.time_varying import likelihoods, scan_time_varying
 from detectors.kalman.state import scratch_for
 from detectors.kalman.steps import Filter, Plant
 from detectors.kernel import Array, direct
+from detectors.program import Steps
 from detectors.stored import Fields, load_fields, save_fields
 
+_scan_varying, _scan_steady = direct(scan_time_varying), direct(scan_steady_state)
 _RECURSIVE, _FOUND_ANEW = ("error", "information"), ("signature", "factor")
 _TABLES = _RECURSIVE + _FOUND_ANEW
 _STORED: Fields = {
@@ -50,7 +52,6 @@ class Engine:
         self.tests, self.faults = layout
         self.bank, self._precomputed = empty_bank(*layout), precomputed
         self._settled = self._sharing = False
-        self._scan_varying, self._scan_steady = direct(scan_time_varying), direct(scan_steady_state)
         self._find_work_space()
 
     def scan(self, y: Array, u: Array, row: int, stop: int, limit: float, out: Estimates) -> int:
@@ -58,17 +59,28 @@ class Engine:
         if self._thread != threading.get_ident():
             self._find_work_space()
         while True:
-            start = row
             if self._settled:
-                row, settled = self._scan_steady(self._steady, y, u, (row, stop), limit, out)
-                if not settled:
+                row, lost, found = _scan_steady(self._steady, y, u, (row, stop), limit, out)
+                if lost:
                     self._unsettle()
             else:
-                row, settled = self._scan_varying(self._varying, y, u, (row, stop), limit, out)
+                row, settled, found = _scan_varying(self._varying, y, u, (row, stop), limit, out)
                 if settled:
                     self._settle(bool(self._precomputed and _alike(self.bank, self._precomputed)))
-            if row == stop or (row > start and out.score[row - 1] > limit) or self.found_spike:
+            if row == stop or found:
                 return row
+
+    def add_steps(self, steps: Steps, y: Array, u: Array, limit: float, out: Estimates) -> None:
+        if self._thread != threading.get_ident():
+            self._find_work_space()
+        f, bank = self.f, self.bank
+        steps.changes(bank.d, bank.recent)
+        if self._settled:
+            steps.changes(f.x, f.u, f.input_age, f.input_step, self.gate.status)
+            steps.call(scan_steady_state, self._steady, y, u, (0, 1), limit, out)
+        else:
+            steps.changes(*f, *self.gate, bank.error, bank.information, bank.filled)
+            steps.call(scan_time_varying, self._varying, y, u, (0, 1), limit, out)
 
     def snapshot(self) -> Snapshot:
         own = save_fields(self.bank, self._stored_tables())

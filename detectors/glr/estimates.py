@@ -1,7 +1,8 @@
 """What the filter and the GLR test say of each sample."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,10 @@ class Estimates(NamedTuple):
     score: Array
 
 
-def empty_estimates(rows: int, n: int, m: int, p: int) -> Estimates:
-    new, states, outputs = np.empty, (rows, n), (rows, m)
+def empty_estimates(
+    rows: int, n: int, m: int, p: int, new: Callable[[Any], Array] = np.empty
+) -> Estimates:
+    states, outputs = (rows, n), (rows, m)
     filtered = new(states), new(states), new(outputs), new(outputs)
     return Estimates(*filtered, new(outputs), new((rows, p)), new(rows), new(rows))
 

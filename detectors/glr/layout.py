@@ -109,4 +109,5 @@ def _work_space(
     )
     by_onset = np.zeros((columns, window + CHUNK))
     varying = VaryingScratch(*map(aligned, varying))
-    return varying, SteadyScratch(np.zeros((m, CHUNK)), by_onset, np.zeros((n + 1, CHUNK)))
+    z, older = np.zeros((n + 1, CHUNK)), np.zeros(places + window)
+    return varying, SteadyScratch(np.zeros((m, CHUNK)), by_onset, z, older)

@@ -3,7 +3,7 @@
 from detectors.glr.bank import CHUNK, Bank, SteadyScratch, Tests
 from detectors.glr.estimates import Estimates, write_row
 from detectors.glr.spikes import Gate, worst_outlier
-from detectors.glr.vectors import add_combination, add_scaled, copy, fill
+from detectors.glr.vectors import add_combination, add_scaled, age, copy, fill
 from detectors.kalman.steps import (
     LARGEST_VALUE,
     Filter,
@@ -25,13 +25,14 @@ def scan_steady_state(
     rows: tuple[int, int],
     limit: float,
     out: Estimates,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, bool]:
     """Go through the rows until a value is missing or wild, or a score is above `limit`.
 
-    Returns the first row not done, and whether the steady state still holds.
+    Returns the first row not done, whether the steady state is lost, and whether for a score.
     """
     plant, undo, f, gate, work, tests, bank, w = parts
     row, stop = rows
+    crossed = False
     while row < stop:
         _checkpoint(f, work.square[0], False)
         wanted, done = min(stop - row, CHUNK), 0
@@ -46,20 +47,25 @@ def scan_steady_state(
                 w.whitened[i, done] = work.whitened[i]
             done += 1
 
-        _match(tests, bank, w, out.statistic[row : row + done], out.score[row : row + done])
+        if done == 1:
+            out.statistic[row], out.score[row] = _match_one(tests, bank, w, work.whitened)
+        else:
+            _match(tests, bank, w, out.statistic[row : row + done], out.score[row : row + done])
         for k in range(row, row + done):
             if out.score[k] > limit:
-                stop = k + 1
+                stop, crossed = k + 1, True
                 break
         if stop < row + done:  # it ran past a detection: do it again, up to there
             _checkpoint(f, work.square[0], True)
             continue
-        _keep(done, bank, w)
+        if done != 1:
+            _keep(done, bank, w)
+        _note_recent(done, bank, w)
         gate.status[0]["since"] += done
         row += done
         if done < wanted and row < stop:
-            return row, False
-    return row, True
+            return row, True, False
+    return row, False, crossed
 
 
 @step
@@ -116,6 +122,35 @@ def _match(tests: Tests, bank: Bank, w: SteadyScratch, statistic: Array, score: 
 
 
 @step
+def _match_one(tests: Tests, bank: Bank, w: SteadyScratch, whitened: Array) -> tuple[float, float]:
+    """The same sums for a single row, which it keeps. The loops run over lags, not over rows."""
+    window, older = tests.weight.shape[1], w.older
+    age(older, bank.d, window)
+    copy(bank.d, older)
+    add_combination(bank.d, whitened, bank.signature, 1.0)  # (A2)
+    statistic = score = 0.0
+    for h in range(len(tests.weight)):
+        first, sizes = tests.first_column[h], tests.first_column[h + 1] - tests.first_column[h]
+        d, factor = bank.d[first * window :], bank.factor[tests.first_pair[h] * window :]
+        total = older[sizes * window :][:window]
+        fill(total, 0.0)
+        for i in range(sizes):
+            z, place = older[i * window :][:window], i * (i + 1) // 2 * window
+            copy(z, d[i * window :])
+            for j in range(i):
+                entry, z_j = factor[place + j * window :], older[j * window :]
+                for lag in range(window):
+                    z[lag] -= entry[lag] * z_j[lag]
+            inverse = factor[place + i * window :]
+            for lag in range(window):
+                total[lag] += z[lag] * z[lag] * inverse[lag]  # (14)
+        for lag in range(tests.min_lag, window):
+            statistic = max(statistic, total[lag])
+            score = max(score, total[lag] * tests.weight[h, lag])
+    return statistic, score
+
+
+@step
 def _test(
     h: int, lag: int, tests: Tests, bank: Bank, w: SteadyScratch, statistic: Array, score: Array
 ) -> None:
@@ -154,7 +189,11 @@ def _keep(rows: int, bank: Bank, w: SteadyScratch) -> None:
     for column in range(len(w.by_onset)):
         for lag in range(window):
             bank.d[column * window + lag] = w.by_onset[column, window + rows - 1 - lag]
-    for lag in range(window - 1, -1, -1):
+
+
+@step
+def _note_recent(rows: int, bank: Bank, w: SteadyScratch) -> None:
+    for lag in range(len(bank.recent) - 1, -1, -1):
         for i in range(len(w.whitened)):
             new = lag < rows
             bank.recent[lag, i] = (

@@ -32,10 +32,11 @@ def scan_time_varying(
     rows: tuple[int, int],
     limit: float,
     out: Estimates,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, bool]:
     """Go through the rows until the steady state, a spike is found or a score is above `limit`.
 
-    Returns the first row not done, and whether the steady state has been reached.
+    Returns the first row not done, whether the steady state has been reached, and whether for a
+    spike or a score.
     """
     plant, undo, f, gate, work, tests, faults, bank, w = parts
     window = tests.weight.shape[1]
@@ -68,9 +69,10 @@ def scan_time_varying(
 
         full = bank.filled[0] == window and not gate.status[0]["alert"]
         settled = full and f.status[0]["still"] > window
-        if settled or out.score[row] > limit or gate.status[0]["confirmed"]:
-            return row + 1, settled
-    return rows[1], False
+        found = out.score[row] > limit or gate.status[0]["confirmed"]
+        if settled or found:
+            return row + 1, settled, found
+    return rows[1], False, False
 
 
 @step

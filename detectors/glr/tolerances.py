@@ -9,8 +9,9 @@ from detectors.contract import Spike
 from detectors.glr import tuning
 from detectors.glr.compensation import Estimate
 from detectors.glr.estimates import Estimates
-from detectors.kernel import Array
+from detectors.kernel import Array, kernel
 from detectors.model import StateSpace
+from detectors.program import Steps
 
 
 class Tolerances:
@@ -54,6 +55,19 @@ class Tolerances:
                 if not self._is_wild(sensor, error):
                     out.y[row, j] = y[row, j]
 
+    def add_steps(self, steps: Steps, y: Array, out: Estimates) -> None:
+        """With no sensor tolerated, only an outlier needs `publish_readings`."""
+        if self._by_sensor:
+            steps.call(_has_left_out, y, out.y)
+
     def _is_wild(self, sensor: str, error: float) -> bool:
         """Of one reading, whose noise comes on top of its error."""
         return math.isnan(error) or self.exceeded(sensor, Estimate(error, self._noise[sensor]))
+
+
+@kernel
+def _has_left_out(readings: Array, used: Array) -> bool:
+    found = False
+    for i in range(readings.shape[1]):
+        found |= math.isnan(used[0, i]) and not math.isnan(readings[0, i])
+    return found

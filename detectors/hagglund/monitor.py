@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from detectors.hagglund.estimator import DELTA, Fits
 from detectors.hagglund.recursion import Design, History, scan
 from detectors.hagglund.regressors import Arx, new_signals
 from detectors.hagglund.tuning import Projection, Tuning
-from detectors.kernel import Array, direct, record
+from detectors.kernel import Array, record
 from detectors.latch import LatchedDetector, new_latch
 from detectors.stored import Fields, load_fields, save_fields
 
@@ -81,7 +82,6 @@ class Hagglund(LatchedDetector):
         self._history.past[-1] = 1.0
         whitened = tuning.robust and (tuning.statistic == "vv" or not innovations)
         self._fits = _new_fits(m, self._design.terms.shape[1], tuning, whitened)
-        self._kernel = direct(scan)
         self.latch = new_latch(deadband, hold_for(tuning.gamma2))
 
     @property
@@ -120,9 +120,11 @@ class Hagglund(LatchedDetector):
         load_fields(self._fits, _STORED_FITS, snapshot["fits"])
         np.copyto(self.latch, snapshot["latch"])
 
-    def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        state = self._design, self._history, self._fits, self.latch
-        return self._kernel(*state, y, u, start, report.statistic, report.score)
+    def _kernel(self) -> tuple[Any, ...]:
+        return scan, self._design, self._history, self._fits
+
+    def _changed(self) -> tuple[np.ndarray, ...]:
+        return *self._history, *self._fits
 
     def _diagnose(self, row: int) -> Finding:
         scalars = self._fits.scalars

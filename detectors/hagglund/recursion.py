@@ -122,7 +122,7 @@ def scan(
     start: int,
     statistic: Array,
     score: Array,
-) -> int:
+) -> tuple[int, bool]:
     constants, (outputs, n) = design.constants, fits.theta.shape
     # As a constant the commonest size unrolls every loop.
     usual, common = n == _COMMON_SIZE, int(_COMMON_SIZE)
@@ -146,5 +146,5 @@ def scan(
             highest = max(highest, fit["statistic"] / fit["threshold"])
         statistic[row], score[row] = largest, highest
         if latch_step(latch, score[row]):
-            return row + 1
-    return len(y)
+            return row + 1, True
+    return len(y), False

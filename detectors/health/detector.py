@@ -11,6 +11,7 @@ from detectors.contract import Finding, Snapshot, Spike
 from detectors.health.freeze import FREEZE, STORED_FREEZE
 from detectors.health.screen import ABSURD, FINE, OUT_OF_RANGE, SILENT, STUCK, screen
 from detectors.kernel import Array, direct, floats, record
+from detectors.program import Steps
 from detectors.stored import Fields, load_fields, save_fields
 
 _KINDS = {STUCK: "stuck", OUT_OF_RANGE: "out_of_range", SILENT: "silent"}
@@ -129,6 +130,13 @@ class HealthDetector:
             if news:
                 self._collect(row - 1, out)
         return out
+
+    def add_steps(self, steps: Steps, values: Array) -> tuple[Array, Array]:
+        """For one row. Returns where its screened values and their qualities will be."""
+        clean, quality = steps.space(values.shape), steps.space(values.shape)
+        steps.changes(self._signals)
+        steps.call(screen, self._rules, self._signals, values, 0, clean, quality)
+        return clean, quality
 
     def skip(self, slots: int) -> None:
         self._signals["now"] = np.minimum(self._signals["now"] + slots, 2**60)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from detectors.blocks import checked
 from detectors.calibration import chi2_threshold
 from detectors.contract import Finding, Report, Snapshot
-from detectors.kernel import Array, Record, direct, floats, kernel, record, step
+from detectors.kernel import Array, Record, floats, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 from detectors.stored import Fields, load_fields, save_fields
@@ -91,7 +91,6 @@ class Balances(LatchedDetector):
         self._terms = _Terms(np.array(places, dtype=np.intp), floats(coefficients), slack)
         past = np.full((1 + max(lag for lag, _ in places), len(column)), np.nan)
         self._state = _State(np.concatenate([_new_record(each) for each in balances]), past)
-        self._kernel = direct(_scan)
         self.latch = new_latch(deadband, _HOLD)
 
     def process(self, y: Array, u: Array) -> Report:
@@ -110,9 +109,11 @@ class Balances(LatchedDetector):
         load_fields(self._state, _STORED, snapshot["state"])
         np.copyto(self.latch, snapshot["latch"])
 
-    def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
-        state = self._terms, self._state, self._threshold, self._warm_up, self.latch
-        return self._kernel(*state, y, u, start, report.statistic, report.score)
+    def _kernel(self) -> tuple[Any, ...]:
+        return _scan, self._terms, self._state, self._threshold, self._warm_up
+
+    def _changed(self) -> tuple[np.ndarray, ...]:
+        return self._state
 
     def _diagnose(self, row: int) -> Finding:
         state = self._state.balances
@@ -197,7 +198,7 @@ def _scan(
     start: int,
     statistic: Array,
     score: Array,
-) -> int:
+) -> tuple[int, bool]:
     past, m = state.past, y.shape[1]
     for row in range(start, len(y)):
         for i in range(past.shape[1]):
@@ -219,5 +220,5 @@ def _scan(
         statistic[row] = min(largest, _ABSURD)
         score[row] = statistic[row] / threshold
         if latch_step(latch, score[row]):
-            return row + 1
-    return len(y)
+            return row + 1, True
+    return len(y), False

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from detectors.blocks import checked
 from detectors.contract import Finding, Report, Snapshot, Suspect
-from detectors.kernel import Array, Record, direct, kernel, record, step
+from detectors.kernel import Array, Record, kernel, record, step
 from detectors.latch import LatchedDetector, latch_step, new_latch
 from detectors.parity.isolation import Hypothesis, explanations, finding, suspect_of
 from detectors.parity.relations import Relations
@@ -75,7 +75,6 @@ class Parity(LatchedDetector):
         )
         self._basis = np.empty((count, count))
         self._slack = new_slack(relations, tolerances or {})
-        self._kernel = direct(_scan)
         self.latch = new_latch(deadband, relations.hold)
 
     def process(self, y: Array, u: Array) -> Report:
@@ -97,10 +96,12 @@ class Parity(LatchedDetector):
         load_fields(self._window, _STORED, snapshot["window"])
         np.copyto(self.latch, snapshot["latch"])
 
-    def _scan(self, y: Array, u: Array, start: int, report: Report) -> int:
+    def _kernel(self) -> tuple[Any, ...]:
         design = self._relations.weights, self._threshold, self._slack
-        state = self._window, self._basis, self.latch
-        return self._kernel(*design, *state, y, u, start, report.statistic, report.score)
+        return _scan, *design, self._window, self._basis
+
+    def _changed(self) -> tuple[np.ndarray, ...]:
+        return *self._window, self._slack.errors
 
     def _diagnose(self, row: int) -> Finding:
         window, relations = self._window, self._relations
@@ -231,7 +232,7 @@ def _scan(
     start: int,
     statistic: Array,
     score: Array,
-) -> int:
+) -> tuple[int, bool]:
     state, residuals = window.scalars[0], window.residuals
     for row in range(start, len(y)):
         usable = _slide(window, y, u, row) < y.shape[1] + u.shape[1]
@@ -257,5 +258,5 @@ def _scan(
                 state["summed"] = 0
                 for s in range(len(residuals)):
                     window.total[s] = 0.0
-            return row + 1
-    return len(y)
+            return row + 1, True
+    return len(y), False

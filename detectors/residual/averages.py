@@ -97,13 +97,17 @@ def condition_step(latches: Record, calm: Record, score: float) -> bool:
 @kernel
 def score_rows(
     averages: Averages, latch: Record, calm: Record, residuals: Residuals, start: int, score: Array
-) -> int:
-    """Score the rows from `start` on, up to news of the condition. Returns the first not done."""
+) -> tuple[int, bool]:
+    """Raise the scores from row `start` on to its own, up to news of the condition.
+
+    Returns the first row not done, and whether there is news.
+    """
     for row in range(start, len(score)):
-        score[row] = average_row(averages, residuals, row)
-        if condition_step(latch, calm, score[row]):
-            return row + 1
-    return len(score)
+        own = average_row(averages, residuals, row)
+        score[row] = max(score[row], own)
+        if condition_step(latch, calm, own):
+            return row + 1, True
+    return len(score), False
 
 
 def in_alarm(limits: Limits, residuals: Residuals, deadband: float) -> NDArray[np.bool_]:

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
+from detectors.blocks import any_beyond
 from detectors.contract import Finding, Report
 from detectors.kernel import Array
+from detectors.program import Steps
 
 HOLD = 8
 TOLERANCE = 0.01
@@ -15,7 +18,7 @@ TOLERANCE = 0.01
 class Constants:
     def __init__(self, usual: Mapping[str, float], tolerances: Mapping[str, float]) -> None:
         self.names = list(usual)
-        self.usual = np.array(list(usual.values()))
+        self.usual = np.array(list(usual.values()), float)
         default = {name: TOLERANCE * abs(value) + 1e-9 for name, value in usual.items()}
         self.tolerance = np.array([tolerances.get(name, default[name]) for name in usual])
         self.calm = np.full(len(usual), HOLD)
@@ -36,6 +39,13 @@ class Constants:
                 )
             by_row = moved[np.searchsorted(came, np.arange(len(values)), side="right")]
             np.maximum(report.score, 2.0 * by_row, out=report.score)
+
+    def add_steps(self, steps: Steps, values: Array, columns: NDArray[np.int64]) -> None:
+        """`judge` has nothing to do for a row in which all stay well within their tolerance."""
+        if (self.calm < HOLD).any():
+            steps.at_most(0)
+        near = self.tolerance / 2
+        steps.call(any_beyond, values, columns, self.usual - near, self.usual + near)
 
     def _finding(self, row: int, j: int, value: float, away: bool) -> Finding:
         name = self.names[j]

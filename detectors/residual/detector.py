@@ -14,9 +14,18 @@ from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.stage import SensorDiagnosis
 from detectors.health.screen import COMPENSATED
 from detectors.kernel import Array, floats
+from detectors.program import Steps
 from detectors.residual import format_1, rounding
 from detectors.residual.constants import Constants
 from detectors.residual.deviations import DeviationTest
+from detectors.residual.judged import (
+    Judged,
+    Margins,
+    add_group,
+    allow_for_margins,
+    empty_judged,
+    start_judging,
+)
 from detectors.residual.limits import Limits
 from detectors.residual.predictor import Normal
 from detectors.stored import load_fields, save_fields
@@ -48,19 +57,10 @@ class Learned:
         return self.baselines or format_1.baselines_of(self.names, self.normal, self.least_bias)
 
 
-class Judged(NamedTuple):
-    """Arrays are rows × (outputs, then inputs), and NaN for signals that do not vary."""
-
-    score: Array
+class Diagnoses(NamedTuple):
+    judged: Judged
     findings: list[Finding]
     spikes: list[Spike]
-    value: Array
-    """What to publish in place of the reading, or NaN."""
-    quality: Array
-    virtual: Array
-    virtual_std: Array
-    unexplained: Array
-    """The readings that other detectors may judge; NaN for those that are accounted for."""
 
 
 class ResidualMonitor:
@@ -99,9 +99,8 @@ class ResidualMonitor:
         columns, tolerances = [*outputs, *inputs], tolerances or {}
         self._origin = np.zeros(len(columns)) if origin is None else origin
         self._varying = np.array([columns.index(name) for name in learned.names])
-        self._constant = [columns.index(name) for name in learned.constants]
+        self._constant = np.array([columns.index(name) for name in learned.constants], np.int64)
         self._constants = Constants(learned.constants, tolerances)
-        self._tolerances = np.array([tolerances.get(name, -np.inf) for name in columns])
         self._rounding = rounding.new_rounding(learned.normal.scale, learned.resolution)
         self._deviations = DeviationTest(
             learned.names, learned.normal, learned.limits, deadband, learned.interval * adapt
@@ -110,39 +109,62 @@ class ResidualMonitor:
             SensorDiagnosis(baseline.with_user_settings(tolerances, never_stuck), adapt=adapt)
             for baseline in learned.groups
         ]
-        self._groups = [[columns.index(name) for name in group.names] for group in learned.groups]
-        self._least_errors = np.zeros(len(columns))
+        self._groups = [np.array([*map(columns.index, group.names)]) for group in learned.groups]
+        stated = floats([tolerances.get(name, -np.inf) for name in columns])
+        self._margins = Margins(stated, np.zeros(len(columns)))
         for stage, group in zip(self._stages, self._groups, strict=True):
-            self._least_errors[group] = (
+            self._margins.least_error[group] = (
                 stage.baseline.tolerance * stage.baseline.scale * stage.baseline.sensor
             )
 
     def process(self, y: Array, u: Array) -> Report:
-        judged, m = self.track(np.hstack([y, u]) + self._origin), y.shape[1]
-        findings = [finding for finding in judged.findings if finding.kind != "unfamiliar"]
+        (judged, findings, _), m = self.track(np.hstack([y, u]) + self._origin), y.shape[1]
+        findings = [finding for finding in findings if finding.kind != "unfamiliar"]
         change = judged.value[:, :m] - self._origin[:m] - y
         correction = np.where(judged.quality[:, :m] == COMPENSATED, change, 0.0)
         return Report(
             judged.score, judged.score, findings, correction if correction.any() else None
         )
 
-    def track(self, values: Array) -> Judged:
+    def track(self, values: Array) -> Diagnoses:
         """Like `process`, for the outputs and inputs side by side with nothing subtracted."""
-        value, quality, virtual, std = np.full((4, *values.shape), np.nan)
-        judged = Judged(np.zeros(len(values)), [], [], value, quality, virtual, std, values.copy())
+        values, judged = floats(values), empty_judged(*values.shape)
+        if values.shape[1] != len(self._origin):
+            raise ValueError(f"expected rows of {len(self._origin)} values, got {values.shape}")
+        start_judging(values, judged)
+        out = Diagnoses(judged, [], [])
         varying, row = floats(values[:, self._varying]), 0
         while row < len(values):
             end = min(row + _FEEDBACK_ROWS - self._deviations.now % _FEEDBACK_ROWS, len(values))
-            stop = rounding.rows_until_change(self._rounding, varying[:end], row)
+            stop, _ = rounding.rows_until_change(self._rounding, varying[:end], row)
             if stop > row:
-                self._judge(values[row:stop], row, judged)
+                self._judge(values[row:stop], row, out)
             if (row := stop) < end:
                 self._allow_for_rounding()
-        if self._constant:
-            report = Report(judged.score, judged.score, judged.findings)
+        if len(self._constant):
+            report = Report(judged.score, judged.score, out.findings)
             self._constants.judge(values[:, self._constant], report)
-        judged.findings.sort(key=lambda finding: finding.row)
-        return judged
+        out.findings.sort(key=lambda finding: finding.row)
+        return out
+
+    def add_steps(self, steps: Steps, values: Array) -> Judged:
+        """`track` for one row. Returns where its results will be."""
+        if self._deviations.active or any(stage.upset for stage in self._stages):
+            steps.at_most(_FEEDBACK_ROWS - 1 - self._deviations.now % _FEEDBACK_ROWS)
+        if len(self._constant):
+            self._constants.add_steps(steps, values, self._constant)
+        out, matters = empty_judged(*values.shape, steps.space), steps.space(values.shape)
+        steps.changes(*self._rounding)
+        varying = steps.columns(values, self._varying)
+        steps.call(rounding.rows_until_change, self._rounding, varying, 0)
+        steps.call(start_judging, values, out)
+        for stage, group in zip(self._stages, self._groups, strict=True):
+            found = stage.add_steps(steps, steps.columns(values, group))
+            steps.call(add_group, found, group, values, out)
+        steps.call(allow_for_margins, values, self._margins, out, matters)
+        unexplained, matters = (steps.columns(x, self._varying) for x in (out.unexplained, matters))
+        self._deviations.add_steps(steps, unexplained, out.extrapolation, matters, out.score)
+        return out
 
     def skip(self, slots: int) -> None:
         self._deviations.forget(averages_too=False)
@@ -196,33 +218,26 @@ class ResidualMonitor:
         for stage, group in zip(self._stages, self._groups, strict=True):
             stage.allow_for_rounding(grid[group])
 
-    def _judge(self, values: Array, start: int, out: Judged) -> None:
+    def _judge(self, values: Array, start: int, whole: Diagnoses) -> None:
         """Name the sensors' faults first, and then test what they leave unexplained."""
-        rows, restarts = slice(start, start + len(values)), set()
-        extrapolation, unexplained = np.zeros(len(values)), out.unexplained[rows]
+        out, restarts = Judged(*(part[start : start + len(values)] for part in whole.judged)), set()
         for stage, group in zip(self._stages, self._groups, strict=True):
             found, findings, spikes, changes = stage.process(values[:, group])
-            out.value[rows, group], out.quality[rows, group] = found.value, found.quality
-            out.virtual[rows, group], out.virtual_std[rows, group] = found.virtual, found.deviation
-            unexplained[:, group] = np.where(found.accounted_for, np.nan, values[:, group])
-            np.maximum(out.score[rows], found.score, out=out.score[rows])
-            np.maximum(extrapolation, found.extrapolation, out=extrapolation)
-            out.findings.extend(replace(f, row=f.row + start) for f in findings)
-            out.spikes.extend(spike._replace(row=spike.row + start) for spike in spikes)
+            add_group(found, group, values, out)
+            whole.findings.extend(replace(f, row=f.row + start) for f in findings)
+            whole.spikes.extend(spike._replace(row=spike.row + start) for spike in spikes)
             restarts |= {row + 1 for row in changes}
-        allowed = self._tolerances + 3 * out.virtual_std[rows]
-        unexplained[np.abs(values - out.virtual[rows]) < allowed] = np.nan
-        error = np.abs(values - out.virtual[rows]) + 3 * out.virtual_std[rows]
-        matters, score = (error > self._least_errors)[:, self._varying], np.empty(len(values))
+        matters = np.empty(values.shape)
+        allow_for_margins(values, self._margins, out, matters)
+        unexplained, matters = (floats(x[:, self._varying]) for x in (out.unexplained, matters))
         for first, stop in pairwise(sorted({0, *restarts, len(values)})):
             part = slice(first, stop)
             found_here = self._deviations.process(
-                unexplained[part, self._varying], extrapolation[part], matters[part], score[part]
+                unexplained[part], out.extrapolation[part], matters[part], out.score[part]
             )
-            out.findings.extend(replace(f, row=f.row + start + first) for f in found_here)
+            whole.findings.extend(replace(f, row=f.row + start + first) for f in found_here)
             if stop in restarts:
                 self._deviations.forget(averages_too=True)
-        np.maximum(out.score[rows], score, out=out.score[rows])
         if self._deviations.now % _FEEDBACK_ROWS == 0:
             for stage in self._stages:
                 stage.note_upset(self._deviations.involved)

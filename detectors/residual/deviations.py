@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors.contract import Finding, Snapshot
-from detectors.kernel import Array, record
+from detectors.kernel import Array, Record, kernel, record
 from detectors.latch import new_latch
-from detectors.residual.averages import HOLD, gains, new_averages, new_calm, score_rows
+from detectors.program import Steps
+from detectors.residual.averages import HOLD, Averages, gains, new_averages, new_calm, score_rows
 from detectors.residual.limits import SPANS, Limits
-from detectors.residual.predictor import Normal, blank_memory, predict
+from detectors.residual.predictor import Normal, Residuals, blank_memory, predict, predict_rows
 from detectors.residual.rounding import rounding_share, with_rounding
 from detectors.residual.wording import describe
 from detectors.stored import Fields, load_fields, save_fields
@@ -54,9 +54,13 @@ class DeviationTest:
         return int(self._status[0]["now"])
 
     @property
+    def active(self) -> bool:
+        return bool(self._latch[0]["active"])
+
+    @property
     def involved(self) -> Sequence[str]:
         """The signals of its condition, while that holds and has not merely yet to run out."""
-        exceeded = self._latch[0]["active"] and np.abs(self._averages.level).max() > 1
+        exceeded = self.active and np.abs(self._averages.level).max() > 1
         return describe(0, self.names, self._averages, self._own).signals if exceeded else ()
 
     def allow_for_rounding(self, grid: Array) -> None:
@@ -66,28 +70,43 @@ class DeviationTest:
         self._set_gains()
 
     def process(
-        self, values: Array, extrapolation: Array, matters: NDArray[np.bool_], score: Array
+        self, values: Array, extrapolation: Array, matters: Array, score: Array
     ) -> list[Finding]:
-        """Where `extrapolation` is above 1, the residuals' variance is that many times larger.
+        """Raises `score` to its own, and uses `values` up.
 
-        `matters` is false for the readings that are sure to be within their tolerance.
+        Where `extrapolation` is above 1, the residuals' variance is that many times larger.
+        `matters` is 0 for the readings that are sure to be within their tolerance, and otherwise 1.
         """
-        residuals = predict(self._normal, values - self._recalibration, self._memory)
-        shrinkage = np.sqrt(np.clip(extrapolation, 1.0, WIDEST))[:, None]
-        residuals.own[:] *= matters / shrinkage
-        residuals.white[:] *= matters.any(axis=1, keepdims=True) / shrinkage
+        _subtract(values, self._recalibration)
+        residuals = predict(self._normal, values, self._memory)
+        _shrink(residuals, extrapolation, matters)
         findings: list[Finding] = []
         status, row = self._status[0], 0
         while row < len(values):
             stop = min(len(values), row + _WIDEN_EVERY - status["now"] % _WIDEN_EVERY)
-            done = score_rows(self._averages, self._latch, self._calm, residuals, row, score[:stop])
-            self._remember(residuals.own[row:done])
-            status["now"], row = status["now"] + done - row, done
-            if self._latch[0]["due"] and (finding := self._news(row - 1)):
+            done, due = score_rows(*self._scoring, residuals, row, score[:stop])
+            _remember(self._own, self._status, residuals.own[row:done])
+            row = done
+            if due and (finding := self._news(row - 1)):
                 findings.append(finding)
             if status["now"] % _WIDEN_EVERY == 0:
                 self._adapt()
         return findings
+
+    def add_steps(
+        self, steps: Steps, values: Array, extrapolation: Array, matters: Array, score: Array
+    ) -> None:
+        """`process` for one row."""
+        if self.active or self._widening.max() > 1:
+            steps.at_most(_WIDEN_EVERY - 1 - self.now % _WIDEN_EVERY)
+        residuals, averages = Residuals(*steps.space((3, *values.shape))), self._averages
+        steps.changes(*self._memory, averages.level, averages.absent, self._latch, self._calm)
+        steps.changes(self._own, self._status)
+        steps.call(_subtract, values, self._recalibration)
+        steps.call(predict_rows, self._normal, self._memory, values, residuals)
+        steps.call(_shrink, residuals, extrapolation, matters)
+        steps.call(score_rows, *self._scoring, residuals, 0, score)
+        steps.call(_remember, self._own, self._status, residuals.own)
 
     def forget(self, *, averages_too: bool) -> None:
         self._memory = blank_memory(self._normal)
@@ -108,10 +127,9 @@ class DeviationTest:
         self._involved = [*snapshot["involved"]]
         self._set_gains()
 
-    def _remember(self, own: Array) -> None:
-        own = own[-len(self._own) :]
-        self._own[: -len(own)] = self._own[len(own) :]
-        self._own[-len(own) :] = own
+    @property
+    def _scoring(self) -> tuple[Averages, Record, Record]:
+        return self._averages, self._latch, self._calm
 
     def _news(self, row: int) -> Finding | None:
         latch = self._latch[0]
@@ -153,6 +171,35 @@ class DeviationTest:
     def _set_gains(self) -> None:
         widened = self._limits.widened(self._widening[None])
         np.copyto(self._averages.gain, gains(widened, self._slack))
+
+
+@kernel
+def _subtract(values: Array, offsets: Array) -> None:
+    for row in range(len(values)):
+        for j in range(len(offsets)):
+            values[row, j] -= offsets[j]
+
+
+@kernel
+def _shrink(residuals: Residuals, extrapolation: Array, matters: Array) -> None:
+    for row in range(len(extrapolation)):
+        shrinkage, any_matters = math.sqrt(min(max(extrapolation[row], 1.0), WIDEST)), 0.0
+        for j in range(matters.shape[1]):
+            residuals.own[row, j] *= matters[row, j] / shrinkage
+            any_matters = max(any_matters, matters[row, j])
+        for j in range(matters.shape[1]):
+            residuals.white[row, j] *= any_matters / shrinkage
+
+
+@kernel
+def _remember(latest: Array, status: Record, own: Array) -> None:
+    """Count these rows, and move them into the `latest` from below."""
+    status[0]["now"] += len(own)
+    for row in range(len(latest)):
+        later = row + len(own)
+        source = latest[later] if later < len(latest) else own[later - len(latest)]
+        for j in range(len(source)):
+            latest[row, j] = source[j]
 
 
 _STORED: Fields = {

@@ -79,14 +79,13 @@ def blank_memory(normal: Normal) -> Memory:
 
 def predict(normal: Normal, values: Array, memory: Memory | None = None) -> Residuals:
     """The residuals of consecutive rows, going on from `memory` or starting from nothing."""
-    white, weighted, own = np.zeros((3, *values.shape))
-    residuals = Residuals(white, weighted, own)
-    _predict(normal, memory or blank_memory(normal), floats(values), residuals)
+    residuals = Residuals(*np.empty((3, *values.shape)))
+    predict_rows(normal, memory or blank_memory(normal), floats(values), residuals)
     return residuals
 
 
 @kernel
-def _predict(normal: Normal, memory: Memory, values: Array, out: Residuals) -> None:
+def predict_rows(normal: Normal, memory: Memory, values: Array, out: Residuals) -> None:
     m = len(normal.scale)
     for row in range(len(values)):
         _standardise(normal, memory, values, row)
@@ -97,7 +96,7 @@ def _predict(normal: Normal, memory: Memory, values: Array, out: Residuals) -> N
             _widen(normal, memory)
             _invert(memory)
         for j in range(m):
-            memory.error[j] = memory.now[j]
+            memory.error[j], out.weighted[row, j] = memory.now[j], 0.0
         for i in range(len(memory.past)):
             value = memory.past[i]
             for j in range(m):

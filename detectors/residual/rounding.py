@@ -54,10 +54,10 @@ def rounding_share(normal: Normal, rounded: Normal) -> Array:
 
 
 @kernel
-def rows_until_change(rounding: Rounding, values: Array, start: int) -> int:
-    """Read on from row `start`, up to the first row that changes a grid, and return that row.
+def rows_until_change(rounding: Rounding, values: Array, start: int) -> tuple[int, bool]:
+    """Read on from row `start`, up to the first row that changes a grid.
 
-    Reading a row again changes nothing.
+    Returns that row and whether there is one. Reading a row again changes nothing.
     """
     for row in range(start, len(values)):
         changed = False
@@ -66,8 +66,8 @@ def rows_until_change(rounding: Rounding, values: Array, start: int) -> int:
             if rounding.grids[j, 0] > 0.0 and math.isfinite(value) and value != rounding.last[j]:
                 changed |= _take(rounding, j, value)
         if changed:
-            return row
-    return len(values)
+            return row, True
+    return len(values), False
 
 
 @step

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from detectors.contract import Finding, Snapshot, Spike
 from detectors.kernel import Array
+from detectors.program import Steps
 from detectors.stored import Fields, save_values, stored_values
 from schemas.channel import Channel
 from service.monitor.alarms import AlarmBook, Ledger
@@ -60,6 +61,18 @@ class Evaluator:
             self._keep_book(stretch.t, first, outcome)
         return self._leave(stretch, first, outcome.trace)
 
+    def add_steps(self, steps: Steps, t: Array, values: Array) -> Array:
+        """`evaluate` for one row. Returns where its trace will be."""
+        waiting = self.tally.silent or self.book.events
+        steps.at_most(0 if waiting else self.book.next_due_slot - self.tally.slot - 1)
+        steps.count(self._count_rows)
+        return self.pipeline.add_steps(steps, t, values, self.book.in_alarm)
+
+    def note_time(self, t: float) -> None:
+        """Of the last row that a program has taken."""
+        self.tally.t = t
+        self._return_to_present()
+
     def let_pass(self, stretch: Stretch, *, trusted: bool) -> Array:
         first = self._enter(stretch)
         trace = self.pipeline.pass_through(stretch.t, stretch.values, trusted=trusted)
@@ -83,6 +96,10 @@ class Evaluator:
             "alarms": self.book.ledger.model_dump(),
             "tally": save_values(self.tally, _STORED_TALLY),
         }
+
+    def _count_rows(self, rows: int) -> None:
+        self.tally.slot += rows
+        self.tally.processed += rows
 
     def _enter(self, stretch: Stretch) -> int:
         first = self.tally.slot + 1 + stretch.skipped

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from detectors.kernel import Array
+from detectors.program import Program
 from schemas.alarm import Alarm
 from schemas.channel import Channel
 from schemas.command import (
@@ -25,10 +26,13 @@ from service.monitor.blame import blamed_sensors
 from service.monitor.changes import edited
 from service.monitor.learning import FitRequest
 from service.monitor.pipeline import Pipeline
+from service.monitor.programming import Programming
 from service.monitor.router import Router
 from service.monitor.state import state_from
 from service.monitor.trace import rearranged
 
+FEW_SAMPLES = 32
+"""More than these go through each detector as a block, which is then quicker than row by row."""
 _RELEARN_FROM = 500
 _SILENT_PERIODS, _SILENT_SECONDS = 10, 30.0
 
@@ -53,6 +57,7 @@ class Monitor:
     def _begin(self, declared: Channel, router: Router) -> None:
         self._declared, self._aligner, self._router = declared, Aligner(declared), router
         self._evaluator, self._book = router.evaluator, router.evaluator.book
+        self._programming = Programming(router)
 
     @property
     def channel(self) -> Channel:
@@ -90,8 +95,24 @@ class Monitor:
 
         NaN is a null; NOT_SENT is a signal that the sample does not carry.
         """
+        t, values = self._aligner.checked(t, values)
+        if 0 < len(t) <= FEW_SAMPLES and (program := self._programming.program(self._aligner)):
+            columns = self._evaluator.pipeline.columns
+            trace = np.empty((len(t), len(columns)))
+            done, self._aligner.late = program.run(t, values, trace), None
+            if done == len(t):
+                return Result([], trace, columns)
+            self._router.add_trace(trace[:done])
+            t, values = t[done:], values[done:]
         self._take(self._aligner.take(t, values))
         return self._result()
+
+    def program(self) -> Program | None:
+        """For workers, and not part of the stable interface: what `process` runs for few samples.
+
+        It is good until the next call that changes the monitor.
+        """
+        return self._programming.program(self._aligner)
 
     def late_rows(self) -> Array | None:
         """The samples of the last `process` that came too late to be judged, as rows of the trace.
@@ -105,6 +126,7 @@ class Monitor:
         return rearranged(np.where(np.isinf(late), np.nan, late), columns, self.trace_columns)
 
     def apply(self, command: Command) -> Result:
+        self._programming.end()
         match command:
             case Flush():
                 self._take(self._aligner.flush())
@@ -135,6 +157,7 @@ class Monitor:
 
     def summary(self) -> dict[str, Any]:
         """The parts of the state that are not in a trace row."""
+        self._programming.catch_up()
         tally, learner = self._evaluator.tally, self._router.learner
         return {
             "processed": tally.processed,
@@ -148,9 +171,11 @@ class Monitor:
         }
 
     def state(self) -> ChannelState:
-        return state_from(self.trace_columns, self._router.last_row, self.summary())
+        summary = self.summary()
+        return state_from(self.trace_columns, self._router.last_row, summary)
 
     def snapshot(self) -> bytes:
+        self._programming.catch_up()
         learned = self.channel is not self._declared
         return stored.encode(
             {
@@ -172,11 +197,13 @@ class Monitor:
         return monitor
 
     def _result(self) -> Result:
+        self._programming.catch_up()
         events, self._book.events = self._book.events, []
         return Result(events, self._router.take_trace(), self._evaluator.pipeline.columns)
 
     def _take(self, pieces: list[Stretch | ClockReset]) -> None:
         for piece in pieces:
+            self._programming.end()
             if isinstance(piece, ClockReset):
                 self._book.t = piece.t
                 message = "the time stamps have gone back; monitoring follows the new clock"

@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.contract import Compensating, Finding, Snapshot, Spike
+from detectors.blocks import take_columns
+from detectors.contract import Compensating, Finding, Report, Snapshot, Spike
 from detectors.glr import GlrDetector
 from detectors.health.detector import Screened
 from detectors.health.screen import ABSURD, BAD, GOOD
 from detectors.kernel import Array, direct, floats
-from detectors.residual.detector import Judged, ResidualMonitor
+from detectors.program import Steps
+from detectors.residual.detector import ResidualMonitor
+from detectors.residual.judged import Judged
 from schemas.channel import Channel
 from service.monitor import trace as tracing
 from service.monitor.builders import BUILDERS, glr, health, residual
@@ -90,10 +93,43 @@ class Pipeline:
             published = (self._part(trace, at) for at in (self._at.value, self._at.quality))
             wrap_published(self._channel, as_read, *published)
         if self._bounds is not None:
-            value = self._part(trace, self._at.value)
-            kept = self._part(trace, self._at.quality) == GOOD
-            value[:] = np.where(kept, value, np.clip(value, *self._bounds))
+            tracing.keep_in_bounds(trace, self._at, self._bounds)
         return outcome
+
+    def add_steps(self, steps: Steps, t: Array, values: Array, alarm: bool) -> Array:
+        """`process` for one row. Returns where its trace will be."""
+        if self._unwrapper:
+            steps.at_most(0)
+        at, m, p = self._at, self._outputs, self._inputs
+        trace, y, u = (steps.space((1, width)) for width in (len(self.columns), m, p))
+        clean, quality = self._health.add_steps(steps, values)
+        signals = values, clean, quality, self._signals
+        steps.changes(self._signals)
+        steps.call(tracing.write_signals, trace, at, t, float(alarm), *signals, y, u)
+        reports, judged, innovations = [], None, y
+        if self._residual:
+            judged = self._residual.add_steps(steps, clean[:, : m + p])
+            steps.call(tracing.write_mended, clean, judged, self._signals, y, u)
+            reports.append((judged.score, judged.score))
+        if self._filter:
+            out, publishes = self._filter.add_steps(steps, y, u), self._filter_publishes
+            steps.call(tracing.write_estimates, trace, at, out, y, u, self._readout, publishes)
+            y, u, innovations = *((out.y, out.u) if publishes else (y, u)), out.normalised
+            reports += [(out.statistic, out.score)] if self.plan.glr else []
+        if judged:
+            steps.call(
+                tracing.write_diagnosis, trace, at, clean, judged, y, y := steps.space((1, m))
+            )
+        fed = self._side_by_side(steps, y, innovations)
+        for watcher in self._watchers.values():
+            report = Report(steps.space(1), steps.space(1), [])
+            steps.add_detector(watcher.detector, watcher.part_of(fed), u, report)
+            reports.append(report[:2])
+        for place, columns in enumerate(reports):
+            steps.call(tracing.write_report, trace, at.statistics + 2 * place, *columns)
+        if self._bounds is not None:
+            steps.call(tracing.keep_in_bounds, trace, at, self._bounds)
+        return trace
 
     def pass_through(self, t: Array, values: Array, *, trusted: bool) -> Array:
         """The trace of rows that no detector is to judge. They are `good` only if `trusted`."""
@@ -173,6 +209,18 @@ class Pipeline:
     def _part(self, trace: Array, start: int) -> Array:
         return trace[:, start : start + self._signals.shape[1]]
 
+    @property
+    def _filter_publishes(self) -> bool:
+        return bool(self.plan.glr or not self._residual)
+
+    def _side_by_side(self, steps: Steps, y: Array, innovations: Array) -> Array:
+        m = self._outputs
+        both, white = steps.space((1, 2 * m)), np.arange(m)
+        white[self.plan.coarse if self.plan.glr else []] = -1
+        steps.call(take_columns, y, np.arange(m), both[:, :m])
+        steps.call(take_columns, innovations, white, both[:, m:])
+        return both
+
     def _about_operating_point(self, values: Array) -> tuple[Array, Array]:
         m, width = self._outputs, self._outputs + self._inputs
         centred = values[:, :width] - self._signals[0, :width]
@@ -193,15 +241,14 @@ class Pipeline:
         judged = None
         if self._residual:
             judged = self._diagnose(self._residual, clean, start, outcome)
-            y, u = self._about_operating_point(tracing.mended(clean, judged))
+            tracing.write_mended(clean, judged, self._signals, y, u)
             column += 2
         innovations = y
         if self._filter:
             y, u, innovations = self._track(self._filter, y, u, start, outcome)
             column += 2 if self.plan.glr else 0
         if judged:
-            tracing.write_diagnosis(trace[: len(y)], self._at, clean, judged, self._outputs)
-            y = np.where(np.isnan(judged.unexplained[:, : self._outputs]), np.nan, y)
+            tracing.write_diagnosis(trace, self._at, clean, judged, y, y := np.empty(y.shape))
         for name, watcher in self._watchers.items():
             fed = watcher.fed(y, innovations)
             statistic, score, findings, correction = watcher.detector.process(fed, u)
@@ -216,10 +263,10 @@ class Pipeline:
     def _diagnose(
         self, detector: ResidualMonitor, clean: Array, start: int, outcome: Outcome
     ) -> Judged:
-        judged = detector.track(clean[:, : self._outputs + self._inputs])
+        judged, findings, spikes = detector.track(clean[:, : self._outputs + self._inputs])
         tracing.write_report(outcome.trace[start:], self._at.statistics, judged.score, judged.score)
-        outcome.collect("residual", judged.findings, start)
-        outcome.spikes.extend(spike._replace(row=spike.row + start) for spike in judged.spikes)
+        outcome.collect("residual", findings, start)
+        outcome.spikes.extend(spike._replace(row=spike.row + start) for spike in spikes)
         return judged
 
     def _track(
@@ -228,7 +275,7 @@ class Pipeline:
         """Outputs and inputs with the named faults taken out, and the normalised innovations."""
         trace = outcome.trace[start:] if start else outcome.trace
         estimates, findings, spikes, unsettled = filter_.track(y, u)
-        publishes = bool(self.plan.glr or not self._residual)
+        publishes = self._filter_publishes
         failed = self._write_estimates(trace, self._at, estimates, y, u, self._readout, publishes)
         if failed and (model := self.plan.context.model):
             tracing.vouch_for_estimates(trace, self._at, model, estimates)

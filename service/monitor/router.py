@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from detectors.blocks import any_beyond
 from detectors.contract import Snapshot
-from detectors.kernel import Array
+from detectors.kernel import Array, floats
+from detectors.program import Steps
 from schemas.channel import Channel, Suppression
 from schemas.command import ApplyFit
 from schemas.state import QUALITIES, Mode
@@ -23,7 +25,7 @@ from service.monitor.evaluator import Evaluator
 from service.monitor.learning import FitRequest, Learner
 from service.monitor.migration import columns_of_format_1
 from service.monitor.pipeline import Pipeline
-from service.monitor.trace import rearranged
+from service.monitor.trace import T, rearranged
 
 
 class Router:
@@ -80,6 +82,23 @@ class Router:
             if rows is None:
                 return
             stretch = stretch.part(rows)
+
+    def add_steps(self, steps: Steps, t: Array, values: Array) -> Array:
+        """`route` for one row. Returns where its trace will be."""
+        if self.mode != "monitoring":
+            steps.at_most(0)
+        if switch := self.channel.alarms.suppress_when:
+            column = np.array([self.channel.columns.index(switch.signal)])
+            steps.call(any_beyond, values, column, *floats(_limits_of(switch))[:, None])
+        return self.evaluator.add_steps(steps, t, values)
+
+    def note_row(self, row: Array) -> None:
+        """The last that a program has taken."""
+        self.last_row = row
+        self.evaluator.note_time(row.item(T))
+
+    def add_trace(self, trace: Array) -> None:
+        self._traces.append(trace)
 
     def take_trace(self) -> Array:
         traces, self._traces = self._traces, []
@@ -195,8 +214,7 @@ class Router:
     def _follow_switch(self, switch: Suppression, stretch: Stretch) -> int:
         """Heed what the switch says in the first row; return for how many rows it says so."""
         signal = stretch.values[:, self.channel.columns.index(switch.signal)]
-        below = -np.inf if switch.below is None else switch.below
-        above = np.inf if switch.above is None else switch.above
+        below, above = _limits_of(switch)
         off, known = (signal < below) | (signal > above), ~np.isnan(signal)
         if known[0] and off[0] != self._unit_off:
             self._unit_off, self.evaluator.book.t = bool(off[0]), float(stretch.t[0])
@@ -214,3 +232,8 @@ class Router:
         self._traces = [rearranged(trace, before, after) for trace in self._traces]
         if self.last_row is not None:
             self.last_row = rearranged(self.last_row[None], before, after)[0]
+
+
+def _limits_of(switch: Suppression) -> tuple[float, float]:
+    below, above = switch.below, switch.above
+    return -np.inf if below is None else below, np.inf if above is None else above

@@ -11,9 +11,9 @@ import numpy as np
 from detectors.glr.estimates import Estimates
 from detectors.glr.virtual import is_vouched_for
 from detectors.health.screen import BAD, COMPENSATED, ESTIMATED, GOOD
-from detectors.kernel import Array, kernel, step
+from detectors.kernel import Array, floats, kernel, step
 from detectors.model import StateSpace
-from detectors.residual.detector import Judged
+from detectors.residual.judged import Judged
 from schemas.channel import Channel
 
 T, ALARM, SCORE = range(3)
@@ -67,28 +67,53 @@ def bounds_of(channel: Channel) -> Array | None:
     return (
         None
         if np.isnan(stated).all()
-        else np.where(np.isnan(stated), [[-np.inf], [np.inf]], stated)
+        else floats(np.where(np.isnan(stated), [[-np.inf], [np.inf]], stated))
     )
 
 
-def mended(clean: Array, judged: Judged) -> Array:
-    """The readings with corrections made, and NaN for those that are not believed."""
-    readings = clean[:, : judged.value.shape[1]]
-    believed = np.where(judged.quality > COMPENSATED, np.nan, readings)
-    return np.where(judged.quality == COMPENSATED, judged.value, believed)
+@kernel
+def write_mended(clean: Array, judged: Judged, signals: Array, y: Array, u: Array) -> None:
+    """y and u about the operating point: corrected, and NaN for what is not believed."""
+    m = y.shape[1]
+    for k in range(len(y)):
+        for i in range(m + u.shape[1]):
+            value = judged.value[k, i] if judged.quality[k, i] == COMPENSATED else clean[k, i]
+            value = math.nan if judged.quality[k, i] > COMPENSATED else value - signals[0, i]
+            if i < m:
+                y[k, i] = value
+            else:
+                u[k, i - m] = value
 
 
-def write_diagnosis(trace: Array, at: Layout, clean: Array, judged: Judged, m: int) -> None:
-    """What the virtual sensors make of the `m` outputs."""
-    value, quality = trace[:, at.value : at.value + m], trace[:, at.quality : at.quality + m]
-    verdict, replacement = judged.quality[:, :m], judged.value[:, :m]
-    np.copyto(value, replacement, where=~np.isnan(replacement))
-    np.copyto(value, clean[:, :m], where=(verdict == BAD) & np.isnan(replacement))
-    # A value that is only missing for now is estimated, however roughly.
-    missing_for_now = np.isnan(clean[:, :m]) & (quality == ESTIMATED)
-    np.copyto(quality, verdict, where=(verdict > GOOD) & ~missing_for_now)
-    trace[:, at.virtual : at.virtual + m] = judged.virtual[:, :m]
-    trace[:, at.virtual_std : at.virtual_std + m] = judged.virtual_std[:, :m]
+@kernel
+def write_diagnosis(
+    trace: Array, at: Layout, clean: Array, judged: Judged, y: Array, unexplained: Array
+) -> None:
+    """What the virtual sensors make of the outputs, and which of y they leave `unexplained`."""
+    for k in range(len(y)):
+        for i in range(y.shape[1]):
+            verdict = judged.quality[k, i]
+            if not math.isnan(judged.value[k, i]):
+                trace[k, at.value + i] = judged.value[k, i]
+            elif verdict == BAD:
+                trace[k, at.value + i] = clean[k, i]
+            # A value that is only missing for now is estimated, however roughly.
+            missing_for_now = math.isnan(clean[k, i]) and trace[k, at.quality + i] == ESTIMATED
+            if verdict > GOOD and not missing_for_now:
+                trace[k, at.quality + i] = verdict
+            trace[k, at.virtual + i] = judged.virtual[k, i]
+            trace[k, at.virtual_std + i] = judged.virtual_std[k, i]
+            unexplained[k, i] = math.nan if math.isnan(judged.unexplained[k, i]) else y[k, i]
+
+
+@kernel
+def keep_in_bounds(trace: Array, at: Layout, bounds: Array) -> None:
+    """A value that is not the reading stays where its signal can be."""
+    for k in range(len(trace)):
+        for i in range(bounds.shape[1]):
+            value = trace[k, at.value + i]
+            if trace[k, at.quality + i] != GOOD and not math.isnan(value):
+                trace[k, at.value + i] = min(max(value, bounds[0, i]), bounds[1, i])
 
 
 @kernel

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from detectors.contract import Snapshot, save_arrays
 from detectors.kernel import Array, direct, floats, interpreted, record
+from detectors.program import Steps
 from schemas.channel import Channel
 from service.monitor.alignment.clock import FINGERPRINTS, GAPS, RUN, signals_in
 from service.monitor.alignment.slots import EMPTY_ROW, NOT_SENT, SHORT_GAP, Grid, Rows, align
@@ -15,6 +16,7 @@ from service.monitor.alignment.slots import EMPTY_ROW, NOT_SENT, SHORT_GAP, Grid
 _COUNTS = ["late", "duplicate", "out_of_order", "unreadable", "missed_slots", "clock_resets"]
 _LONGEST_STRETCH = 2048
 """Rows that go through all detectors together, few enough to stay in the processor's cache."""
+_align = direct(align)
 
 
 class Stretch(NamedTuple):
@@ -43,7 +45,6 @@ class Aligner:
         self._grid = _new_grid(channel)
         self._status = self._grid.status[0]
         self._counts = self._grid.status[_COUNTS]
-        self._align = direct(align)
 
     @property
     def waiting(self) -> bool:
@@ -92,11 +93,15 @@ class Aligner:
             heir._status["live_signals"] = 0
         return heir
 
-    def take(self, t: Array, values: Array, *, flush: bool = False) -> list[Stretch | ClockReset]:
+    def checked(self, t: Array, values: Array) -> tuple[Array, Array]:
         t, values = floats(t), floats(values)
         if t.ndim != 1 or values.shape != (len(t), len(self._grid.awaited)):
             wanted, got = f"(rows, {len(self._grid.awaited)})", f"{t.shape} and {values.shape}"
             raise ValueError(f"t, values: expected shapes (rows,) and {wanted}, got {got}")
+        return t, values
+
+    def take(self, t: Array, values: Array, *, flush: bool = False) -> list[Stretch | ClockReset]:
+        t, values = self.checked(t, values)
         pieces: list[Stretch | ClockReset] = []
         sample, samples = 0, len(t)
         late, self.late = np.empty(samples, np.bool_), None
@@ -104,11 +109,11 @@ class Aligner:
         while True:
             room = min(samples - sample, _LONGEST_STRETCH) + len(self._grid.open_t) + 2 * SHORT_GAP
             out = Rows(np.empty(room), np.empty((room, values.shape[1])), np.empty(room), late)
-            sample, rows, plain, went_back, some_late = self._align(
+            sample, rows, gaps, went_back, some_late, _ = _align(
                 self._grid, t, values, sample, flush, out
             )
             any_late |= some_late
-            if rows and plain:
+            if rows and not gaps:
                 pieces.append(Stretch(out.t[:rows], out.values[:rows]))
             elif rows:
                 pieces += _split_at_long_gaps(out, rows)
@@ -118,6 +123,16 @@ class Aligner:
                 if any_late:
                     self.late = np.column_stack([t[late], values[late]])
                 return pieces
+
+    def add_steps(self, steps: Steps, t: Array, values: Array) -> tuple[Array, Array]:
+        """`take` for a sample that makes one row. Returns where its time and values will be."""
+        grid, late = self._grid, steps.space(1).view(np.bool_)
+        room = 1 + len(grid.open_t) + 2 * SHORT_GAP
+        out = Rows(steps.space(room), steps.space((room, values.shape[1])), steps.space(room), late)
+        # A fingerprint needs no putting back: the same sample leaves the same one again.
+        steps.changes(grid.status, grid.open_t, grid.open_values, grid.gaps)
+        steps.call(align, grid, t, values, 0, False, out)
+        return out.t[:1], out.values[:1]
 
     def flush(self) -> list[Stretch | ClockReset]:
         return self.take(np.empty(0), np.empty((0, len(self._grid.awaited))), flush=True)

@@ -52,15 +52,17 @@ class Rows(NamedTuple):
 @kernel
 def align(
     grid: Grid, t: Array, values: Array, start: int, flush: bool, out: Rows
-) -> tuple[int, int, bool, bool, bool]:
+) -> tuple[int, int, bool, bool, bool, bool]:
     """Take samples from `start` on, until `out` may be full or the clock has been set back.
 
-    Returns the first sample not taken, the number of rows written, whether they are without
-    gaps, whether the clock went back, and whether any sample was late.
+    Returns the first sample not taken, the number of rows written, whether they have gaps,
+    whether the clock went back, whether any sample was late, and whether it was anything else than
+    one row for each sample.
     """
     s = grid.status[0]
     room = len(out.t) - len(grid.open_t) - SHORT_GAP - 1
     sample, went_back, late_at_first = start, False, s["late"]
+    astray = s["duplicate"] + s["out_of_order"]
     while sample < len(t) and s["written"] < room and not went_back:
         late = s["late"]
         went_back = not _take(grid, s, t[sample], values[sample], out)
@@ -72,7 +74,8 @@ def align(
         _start_again(grid, s, t[sample])
     written, plain = s["written"], s["plain"]
     s["written"], s["plain"] = 0, True
-    return sample, written, plain, went_back, s["late"] > late_at_first
+    irregular = written != sample - start or s["duplicate"] + s["out_of_order"] > astray
+    return sample, written, not plain, went_back, s["late"] > late_at_first, irregular
 
 
 @step

@@ -38,6 +38,13 @@ class Watcher:
             return np.concatenate((values, innovations), axis=1)
         return values if self.reads == "values" else innovations
 
+    def part_of(self, both: Array) -> Array:
+        """The same from the values and the innovations side by side."""
+        if self.reads == "values and innovations":
+            return both
+        m = both.shape[1] // 2
+        return both[:, :m] if self.reads == "values" else both[:, m:]
+
 
 @dataclass(frozen=True)
 class Builder:
