@@ -2,10 +2,12 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from itertools import accumulate, chain
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
+import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from schemas.alarm import Alarm
 from schemas.api import Revision
@@ -20,6 +22,7 @@ from service.store.keys import Keys
 from service.store.link import Argument
 from service.store.records import Snapshot
 from service.store.revisions import packed
+from service.store.rings import Rings
 from service.store.store import Store
 
 JUMPS_KEPT = 200
@@ -42,23 +45,20 @@ class Commit:
         self.pack_bytes = self.unarchived_bytes = 0
         self.counters: Counter[str] = Counter()
         self.budget = store.budget
-        self.history_rows = store.settings.history_rows
-        self.history_bytes = self.budget.history_bytes // max(1, channels)
-        """What each channel may keep in its ring, if there are so many."""
+        self.ring_bytes = self.budget.history_bytes // max(1, channels)
+        self.blocks: defaultdict[str, list[tuple[bytes, int, bytes]]] = defaultdict(list)
         self._keys = keys
         self._settings = store.settings
         self._archiving = store.archive is not None
         self._now = time.time()
         self._words: list[Argument] = []
-        self._history: defaultdict[str, list[bytes]] = defaultdict(list)
-        self._history_sizes: dict[str, int] = {}
         self._rows_to_archive: list[tuple[str, bytes]] = []
         self._events_to_archive: list[tuple[str, int, str]] = []
         self._fields: defaultdict[str, dict[str, bytes | None]] = defaultdict(dict)
 
     @property
     def has_writes(self) -> bool:
-        return bool(self._words or self._fields or self._history_sizes)
+        return bool(self._words or self._fields or self.blocks)
 
     def publish(self, event: Event) -> None:
         self.last_event, self.has_events = self.last_event + 1, True
@@ -97,6 +97,7 @@ class Commit:
 
     def state(self, channel: str, record: bytes) -> None:
         self._fields[self._keys.states][channel] = record
+        self._fields[self._keys.latest][channel] = None
 
     def columns(self, channel: str, line: bytes) -> None:
         self._write("HPUSHLINE", self._keys.columns, channel, line)
@@ -123,11 +124,26 @@ class Commit:
         if not self._archiving:
             self._write("HDEL", self._keys.progress, "archive_error")
 
-    def history(self, channel: str, rows: bytes) -> None:
-        self._history[channel].append(rows)
+    def rows(
+        self,
+        digest: bytes,
+        channels: Sequence[str],
+        trace: NDArray[np.float64],
+        processed: NDArray[np.int64],
+    ) -> None:
+        """Judged rows of many channels with one layout: row i is of `channels[i]`.
 
-    def trim_history(self, channel: str, size: int) -> None:
-        self._history_sizes[channel] = size
+        It becomes that channel's last row, and `processed[i]` its count; the rest of its state
+        stays. A channel may repeat, in order. The arguments are kept, so they must not change.
+        """
+        for channel, row, count in zip(channels, trace, processed, strict=True):
+            self.block(channel, digest, row[None])
+            self._fields[self._keys.latest][channel] = count.tobytes() + digest + row.tobytes()
+
+    def block(self, channel: str, digest: bytes, trace: NDArray[np.float64]) -> None:
+        """Rows of one channel, judged or late. Its state stays as it is."""
+        self.blocks[channel].append((digest, trace.shape[1], trace.tobytes()))
+        self.archive_rows(channel, digest + trace.tobytes())
 
     def alarms(self, channel: str, alarms: list[Alarm], attention: Attention | None) -> None:
         listed = [alarm.model_dump(mode="json") for alarm in alarms]
@@ -154,13 +170,13 @@ class Commit:
     def forget(self, channel: str) -> None:
         keys = self._keys
         self.has_deletion = True
-        self._history.pop(channel, None)
-        self._history_sizes.pop(channel, None)
+        self.blocks.pop(channel, None)
         self._fields.pop(keys.revisions(channel), None)
         self._write("DEL", keys.history(channel), keys.jumps(channel), keys.revisions(channel))
         self._write("HDEL", keys.columns, channel)
         for key in (
             keys.states,
+            keys.latest,
             keys.alarms,
             keys.attention,
             keys.fitted,
@@ -177,27 +193,13 @@ class Commit:
         )
         self._write("XTRIM", self._keys.samples, "MINID", id_of(needed_from))
 
-    def words(self) -> list[Argument]:
+    def words(self, rings: Rings) -> list[Argument]:
         """The writes, as commit.lua takes them."""
         words = self._words.copy()
-        for write in chain(self._history_writes(), self._archive_writes(), self._gathered_writes()):
+        history = rings.writes(self.blocks, self.ring_bytes)
+        for write in chain(history, self._archive_writes(), self._gathered_writes()):
             words += len(write), *write
         return words
-
-    def _history_writes(self) -> Iterator[tuple[Argument, ...]]:
-        for channel in self._history_sizes.keys() - self._history.keys():
-            yield "KEEPBYTES", self._keys.history(channel), self._history_sizes[channel]
-        for channel, chunks in self._history.items():
-            key, size = self._keys.history(channel), self._history_sizes.get(channel)
-            if size is not None:
-                totals = accumulate(map(len, reversed(chunks)))
-                if enough := next((n for n, total in enumerate(totals, 1) if total >= size), 0):
-                    chunks, size = chunks[-enough:], None
-                    yield "UNLINK", key
-            for chunk in chunks:
-                yield "RPUSH", key, chunk
-            if size is not None:
-                yield "KEEPBYTES", key, size
 
     def _archive_writes(self) -> Iterator[tuple[Argument, ...]]:
         if self._rows_to_archive or self._events_to_archive:

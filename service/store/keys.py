@@ -21,6 +21,7 @@ class Keys:
         self.fitted = prefix + "fitted"
         self.snapshots = prefix + "snapshots"
         self.states = prefix + "states"
+        self.latest = prefix + "latest"
         self.columns = prefix + "columns"
         self.layouts = prefix + "layouts"
         self.created = prefix + "created"

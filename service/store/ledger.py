@@ -11,6 +11,8 @@ from service.store.entries import START, Position, id_of, position_of
 from service.store.keys import keys_of
 from service.store.leases import Lease
 from service.store.link import Call, Script, StoreUnavailable, command, urgent
+from service.store.records import with_latest
+from service.store.rings import Rings
 from service.store.store import Store, pairs
 from service.store.unarchived import Batch
 
@@ -42,6 +44,7 @@ class Ledger:
         """Whether the last owner had an archive."""
         self._store = store
         self._lease = lease
+        self._rings = Rings(self.keys, store.settings.history_rows)
         self._commits = 0
         self._count = _ENTRIES_AT_FIRST
         self._last_event = 0
@@ -81,6 +84,11 @@ class Ledger:
             found |= pairs(reply)
         return found
 
+    async def states(self) -> dict[str, bytes]:
+        """Each channel's state as last committed, for `decode_state`."""
+        states, latest = await self.table(self.keys.states), await self.table(self.keys.latest)
+        return {id_: with_latest(state, latest.get(id_)) for id_, state in states.items()}
+
     async def latest_revision(self, channel: str) -> int:
         call = command("HGET", self.keys.revisions(channel), "latest")
         return int(await self._store.link.run(call) or 0)
@@ -107,7 +115,7 @@ class Ledger:
     async def commit(self, commit: Commit, position: Position, needed_from: Position) -> None:
         commit.advance(position, needed_from)
         head = self._lease.fence, self._commits + 1, commit.pack_bytes
-        call = _COMMIT(self.keys.prefix, *head, *commit.words())
+        call = _COMMIT(self.keys.prefix, *head, *commit.words(self._rings))
         if not await self._insist(call, read=position if position > self.position else None):
             raise Fenced
         if commit.last_event > self._last_event:

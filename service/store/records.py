@@ -49,6 +49,13 @@ def decode_state(raw: bytes) -> tuple[dict[str, Any], bytes]:
     return _parted(raw)
 
 
+def with_latest(state: bytes, latest: bytes | None) -> bytes:
+    if not latest:
+        return state
+    processed = int.from_bytes(latest[:8], "little")
+    return encode_state(decode_state(state)[0] | {"processed": processed}, latest[8:])
+
+
 @lru_cache(maxsize=256)
 def encode_columns(columns: tuple[str, ...]) -> tuple[bytes, bytes]:
     """The digest of these names, and the line that lists them."""

@@ -12,7 +12,7 @@ from service.store.entries import position_of
 from service.store.intake import ARCHIVE_FULL
 from service.store.keys import keys_of
 from service.store.link import Script, StoreFull, command
-from service.store.records import DIGEST, decode_columns, decode_state
+from service.store.records import DIGEST, decode_columns, decode_state, with_latest
 from service.store.store import Store, pairs
 
 _STATUS, _ROOM = Script("status"), Script("room")
@@ -45,7 +45,10 @@ class Views:
 
     async def latest(self, channels: Iterable[str]) -> dict[str, Latest]:
         """Leaves out channels that no worker has taken up yet."""
+        channels = list(channels)
         stored = await self._store.fields("states", channels)
+        newer = await self._store.fields("latest", channels)
+        stored = {channel: with_latest(raw, newer.get(channel)) for channel, raw in stored.items()}
         states = {channel: decode_state(raw) for channel, raw in stored.items()}
         if len(self._layouts) > _LAYOUTS_CACHED:
             self._layouts.clear()

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import threading
 import time
 from collections.abc import Callable
@@ -29,7 +28,6 @@ _SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
 _BYTES_A_COMMIT = 2**20
 _ROW_BYTES_A_SAMPLE_BYTE = 8
 _SECONDS_A_COMMIT = 0.25
-_RING_SHRINKAGE = 0.8
 _SECONDS_AHEAD = 60
 _SNAPSHOTS_A_COMMIT = 64
 _ONE_RESTORE = threading.Lock()  # or each partition derives the same design before it is cached
@@ -58,8 +56,6 @@ class Partition:
         self._next_read = 0.0
         self._now = 0.0
         self._ahead = False
-        self._ring_bytes = math.inf
-        """What the rings were last trimmed to, or more."""
 
     @property
     def channels(self) -> int:
@@ -69,7 +65,7 @@ class Partition:
         """Load the snapshots, and run again what was committed after them, storing nothing."""
         keys = self._ledger.keys
         snapshots = await self._ledger.table(keys.snapshots)
-        states = await self._ledger.table(keys.states)
+        states = await self._ledger.states()
 
         def load() -> None:
             while snapshots:
@@ -126,7 +122,6 @@ class Partition:
         if not commit.has_events:
             await self._slices.wait()  # another partition may have an alarm to find first
         self._save_now.update(self._saving.due(len(self._runners), commit.budget.replay_bytes))
-        self._shrink_rings(commit)
         if entries or self._save_now or commit.has_writes:
             await self._commit(commit, position)
 
@@ -135,14 +130,6 @@ class Partition:
         while unsaved := self._saving.unsaved:
             self._save_now.update(unsaved[:_SNAPSHOTS_A_COMMIT])
             await self._commit(self._ledger.begin(len(self._runners)), self._ledger.position)
-
-    def _shrink_rings(self, commit: Commit) -> None:
-        """With more channels or less memory, the rings of quiet channels must give way too."""
-        if commit.history_bytes < _RING_SHRINKAGE * self._ring_bytes:
-            self._ring_bytes = commit.history_bytes
-            for runner in self._runners.values():
-                runner.trim_ring(commit)
-        self._ring_bytes = max(self._ring_bytes, commit.history_bytes)
 
     def _check_clock(self, commit: Commit, position: Position) -> None:
         """Ids never go back, so one that a gateway chose, or a clock set back, marks all after."""

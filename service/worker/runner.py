@@ -24,7 +24,6 @@ log = logging.getLogger(__name__)
 
 _SECONDS_A_CALL = 0.1
 _FEWEST_ROWS, _MOST_ROWS = 32, 8192
-_FEWEST_HISTORY_ROWS = 10
 
 
 def digest_of(channel: Channel) -> str:
@@ -55,7 +54,6 @@ class Runner:
         self._layout: list[str] = []
         self._digest = b""
         self._last_row = b""
-        self._untrimmed = 0
         self._rows_a_call = _FEWEST_ROWS
 
     @property
@@ -152,16 +150,11 @@ class Runner:
         commit.counters["samples"] += len(rows)
         self._guarded(commit, self.monitor.process, rows[:, 0], rows[:, 1:])
         if self.monitor and (late := self.monitor.late_rows()) is not None:
-            self._store_rows(commit, late)
+            commit.block(self.id, self._digest, late)
         if len(rows) < len(table):
             self.waiting.append(Block(self.id, self._columns, table[len(rows) :]))
             affordable = int(len(rows) * _SECONDS_A_CALL / (time.monotonic() - started + 1e-6))
             self._rows_a_call = min(max(affordable, _FEWEST_ROWS), 4 * len(rows), _MOST_ROWS)
-
-    def trim_ring(self, commit: Commit) -> None:
-        size = self._ring_rows(commit) * 8 * len(self._layout) + DIGEST
-        commit.trim_history(self.id, size if self._layout else commit.history_bytes)
-        self._untrimmed = 0
 
     def show_failure(self, commit: Commit) -> None:
         """Publish that the channel is set aside, unless that is known."""
@@ -242,26 +235,8 @@ class Runner:
         if result.columns is not self._layout or not self._digest:
             self._note_layout(commit, result.columns)
         if len(trace):
-            self._store_rows(commit, trace)
+            commit.block(self.id, self._digest, trace)
             self._last_row = self._digest + trace[-1].tobytes()
-
-    def _store_rows(self, commit: Commit, trace: Array) -> None:
-        chunk, rows = self._digest + trace.tobytes(), self._ring_rows(commit)
-        commit.archive_rows(self.id, chunk)
-        # The ring is trimmed by whole items, so none may be more than a quarter of it.
-        if len(trace) <= (step := rows // 4 + 1):
-            commit.history(self.id, chunk)
-        else:
-            for start in range(max(0, len(trace) - rows), len(trace), step):
-                commit.history(self.id, self._digest + trace[start : start + step].tobytes())
-        # Trimming reads the whole list, so it waits until a quarter of that can go.
-        self._untrimmed += len(trace)
-        if 4 * self._untrimmed > rows:
-            self.trim_ring(commit)
-
-    def _ring_rows(self, commit: Commit) -> int:
-        rows = commit.history_bytes // (8 * len(self._layout) + DIGEST)
-        return min(max(_FEWEST_HISTORY_ROWS, rows), commit.history_rows)
 
     def _store_state(self, commit: Commit, monitor: Monitor, *, alarms_changed: bool) -> None:
         before, summary = self._summary, monitor.summary()
