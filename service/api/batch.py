@@ -114,11 +114,20 @@ class Batch:
     def _parcel(
         self, partition: int, share: list[tuple[str, Outline]], request: bytes | None
     ) -> Parcel:
-        contents, numbers = [], array("d")
+        contents: list[tuple[str | list[str], list[str], int]] = []
+        numbers = array("d")
+        alike: dict[tuple[str, ...], list[str]] = {}
         for channel, outline in share:
             own = self._numbers[channel]
-            contents.append((channel, outline.signals, len(own) // (1 + len(outline.signals))))
-            numbers += own
+            if (rows := len(own) // (1 + len(outline.signals))) == 1:
+                alike.setdefault(tuple(outline.signals), []).append(channel)
+            else:
+                contents.append((channel, outline.signals, rows))
+                numbers += own
+        for signals, channels in alike.items():
+            contents.append((channels, list(signals), len(channels)))
+            for channel in channels:
+                numbers += self._numbers[channel]
         fingerprint = b""
         if request:
             generations = b"".join([outline.generation for _, outline in share])

@@ -34,6 +34,15 @@ class Block(NamedTuple):
     """`t`, then each signal (NaN: null; infinity: not sent)."""
 
 
+class Samples(NamedTuple):
+    """One sample each of channels that have the same signals. No channel is there twice."""
+
+    channels: list[str]
+    signals: list[str]
+    rows: NDArray[np.float64]
+    """Row i is that of `channels[i]`, laid out as in a Block."""
+
+
 class Define(NamedTuple):
     channel: str
     definition: Channel
@@ -57,7 +66,7 @@ class Lost(NamedTuple):
     """The stream was deleted, perhaps with entries that had not been read."""
 
 
-Content = list[Block] | Define | Delete | Order | Lost
+Content = list[Block | Samples] | Define | Delete | Order | Lost
 
 
 def position_of(entry_id: bytes) -> Position:
@@ -69,8 +78,8 @@ def id_of(position: Position) -> str:
     return f"{position[0]}-{position[1]}"
 
 
-def pack(contents: list[tuple[str, list[str], int]], numbers: "array[float]") -> bytes:
-    """Blocks as one value: (channel, signals, rows) of each, then the rows of all.
+def pack(contents: list[tuple[str | list[str], list[str], int]], numbers: "array[float]") -> bytes:
+    """Tables as one value: (channel or channels, signals, rows) of each, then the rows of all.
 
     A `t` of NaN stands for the time of arrival.
     """
@@ -108,24 +117,31 @@ def decode(fields: list[bytes], arrival: float) -> Content:
     raise ValueError(_EXPECTED_VALUES)
 
 
-def _unpack(packed: bytes, arrival: float) -> list[Block]:
+def _unpack(packed: bytes, arrival: float) -> list[Block | Samples]:
     try:
         start = _LENGTH.size + _LENGTH.unpack_from(packed)[0]
         numbers = np.frombuffer(packed, "<f8", offset=start).copy()
         has_nan = math.isnan(numbers.max())
-        blocks, used = [], 0
-        for channel, signals, rows in orjson.loads(packed[_LENGTH.size : start]):
-            if type(channel) is not str or type(signals) is not list or rows < 1:
+        tables: list[Block | Samples] = []
+        used = 0
+        for owner, signals, rows in orjson.loads(packed[_LENGTH.size : start]):
+            if type(signals) is not list or rows < 1:
                 raise TypeError
             width = len(signals) + 1
             table = numbers[used : used + rows * width].reshape(rows, width)
             if has_nan:
                 table[np.isnan(table[:, 0]), 0] = arrival
-            blocks.append(Block(channel, signals, table))
+            if type(owner) is str:
+                tables.append(Block(owner, signals, table))
+            elif type(owner) is list and len(owner) == len(set(owner)) == rows:
+                "".join(owner)  # the quickest check that all are text
+                tables.append(Samples(owner, signals, table))
+            else:
+                raise TypeError
             used += rows * width
     except (struct.error, TypeError, ValueError, OverflowError):
         raise ValueError("pack: not in the format that the API writes") from None
-    return blocks
+    return tables
 
 
 def _direct_sample(channel: str, entry: dict[str, bytes], arrival: float) -> Block:

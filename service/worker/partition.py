@@ -14,7 +14,17 @@ from schemas.channel import Channel
 from schemas.command import Configure, Flush, Tick
 from schemas.event import Action, Event
 from service.store.commit import Commit
-from service.store.entries import START, Block, Define, Delete, Lost, Order, Position, decode
+from service.store.entries import (
+    START,
+    Block,
+    Define,
+    Delete,
+    Lost,
+    Order,
+    Position,
+    Samples,
+    decode,
+)
 from service.store.ledger import Entry, Ledger
 from service.worker.fits import Fits
 from service.worker.runner import Runner, digest_of
@@ -177,8 +187,7 @@ class Partition:
             commit.reject(position, reason, b" ".join(field[:500] for field in fields[:8]))
             return
         if isinstance(content, list):
-            for block in content:
-                self._take(commit, position, block)
+            self._take_tables(commit, position, content)
         elif isinstance(content, Order):
             await self._obey(commit, position, content)
         elif self._replaying:
@@ -189,6 +198,16 @@ class Partition:
             await self._delete(commit, content.channel, content.action)
         elif isinstance(content, Lost):
             await self._make_good(commit, position)
+
+    def _take_tables(
+        self, commit: Commit, position: Position, tables: list[Block | Samples]
+    ) -> None:
+        for table in tables:
+            if isinstance(table, Samples):
+                for channel, row in zip(table.channels, table.rows[:, None], strict=True):
+                    self._take(commit, position, Block(channel, table.signals, row))
+            else:
+                self._take(commit, position, table)
 
     def _take(self, commit: Commit, position: Position, block: Block) -> None:
         runner = self._runners.get(block.channel)
