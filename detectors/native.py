@@ -26,36 +26,43 @@ _ENTRY = ir.FunctionType(_WORD, [_WORD])
 _DATA_FIELD = object.__basicsize__  # what PyArray_DATA reads, ten times as quick as `ctypes.data`
 _FLOAT, _INTEGER = struct.Struct("d"), struct.Struct("q")
 
+_word_at = ctypes.c_int64.from_address
 _entries: dict[Any, tuple[int, Any]] = {}
 
 
 def address_of(array: np.ndarray) -> int:
-    return ctypes.c_int64.from_address(id(array) + _DATA_FIELD).value
+    if not array.flags.c_contiguous:
+        raise TypeError(f"expected a C-ordered array, got strides {array.strides}")
+    return _word_at(id(array) + _DATA_FIELD).value
 
 
-def write_down(arguments: tuple[Any, ...], words: list[int], arrays: list[np.ndarray]) -> None:
-    """The words are good for as long as the `arrays` are kept."""
-    for argument in arguments:
-        if type(argument) is np.ndarray:
-            words.append(address_of(argument))
-            words += argument.shape
-            arrays.append(argument)
-        elif isinstance(argument, tuple):
-            write_down(argument, words, arrays)
-        elif isinstance(argument, float):
-            words += _INTEGER.unpack(_FLOAT.pack(argument))
-        else:
-            words.append(int(argument))
+def write_call(kernel: Any, arguments: tuple[Any, ...], arrays: list[np.ndarray]) -> list[int]:
+    """The kernel's entry, the number of words, and the arguments.
 
-
-def entry_of(kernel: Any, arguments: tuple[Any, ...]) -> int:
-    """For `enter`. As with `direct`, the arguments must keep their types from call to call."""
-    if kernel not in _entries:
+    The words are good for as long as what is added to `arrays` is kept.
+    """
+    words, kinds = [0, 0], [kernel]
+    _write(arguments, words, kinds, arrays)
+    if not (entry := _entries.get(key := tuple(kinds))):
         with global_compiler_lock:
             signature = tuple(map(numba.typeof, arguments))
             kernel.compile(signature)
-            _entries.setdefault(kernel, _build_entry(kernel.overloads[signature]))
-    return _entries[kernel][0]
+            entry = _entries.setdefault(key, _build_entry(kernel.overloads[signature]))
+    words[:2] = entry[0], len(words)
+    return words
+
+
+def _write(items: tuple[Any, ...], words: list[int], kinds: list[Any], arrays: list[Any]) -> None:
+    for item in items:
+        if type(item) is np.ndarray:
+            words += (address_of(item), *item.shape)
+            kinds += item.dtype, item.ndim
+            arrays.append(item)
+        elif isinstance(item, tuple):
+            _write(item, words, kinds, arrays)
+        else:
+            words += _INTEGER.unpack(_FLOAT.pack(item)) if isinstance(item, float) else [int(item)]
+            kinds.append(type(item))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -151,7 +158,7 @@ class _Reader:
     def read(self, kind: Any) -> Any:
         if isinstance(kind, types.BaseTuple):
             return self._context.make_tuple(self._builder, kind, [*map(self.read, kind)])
-        if isinstance(kind, types.Array) and kind.layout == "C":
+        if isinstance(kind, types.Array):
             address, *shape = (self._word() for _ in range(1 + kind.ndim))
             return _array_at(self._context, self._builder, kind, address, shape)
         if kind == types.float64:
@@ -160,7 +167,7 @@ class _Reader:
             return self._builder.trunc(self._word(), ir.IntType(1))
         if kind == types.int64:
             return self._word()
-        raise TypeError(f"expected tuples, numbers and C-ordered arrays, got {kind}")
+        raise TypeError(f"expected tuples, numbers and arrays, got {kind}")
 
     def _word(self) -> Any:
         self._read += 1

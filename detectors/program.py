@@ -32,10 +32,9 @@ from detectors.native import (
     address_of,
     copy_bytes,
     enter,
-    entry_of,
     prefetch,
     words_at,
-    write_down,
+    write_call,
 )
 
 Integers = NDArray[np.int64]
@@ -125,10 +124,7 @@ class Program:
             words += address_of(array), array.nbytes
         arrays: list[np.ndarray] = []
         for compiled, arguments in steps.calls:
-            start = len(words)
-            words += entry_of(compiled, arguments), 0
-            write_down(arguments, words, arrays)
-            words[start + 1] = len(words) - start
+            words += write_call(compiled, arguments, arrays)
         words[_LATEST], words[_LENGTH] = len(words), len(words) + result.size
         self._words = np.array(words + [0] * result.size, np.int64)
         self._kept = steps.numbers, *[one for one in arrays if one.base is not steps.numbers]
@@ -171,6 +167,8 @@ def run_each(
     After a row that needs Python, the later rows of that program are left too. Each program must
     be for so many values, and its result must fit into a row of `results`.
     """
+    if not len(programs) == len(t) == len(values) == len(results):
+        raise ValueError(f"expected a row for each of {len(programs)} programs, got {len(t)}")
     done, addresses = np.empty(len(t), np.bool_), np.array([one.address for one in programs])
     _run_directly(addresses, floats(t), floats(values), results, done)
     return done

@@ -125,6 +125,8 @@ def _match(tests: Tests, bank: Bank, w: SteadyScratch, statistic: Array, score: 
 def _match_one(tests: Tests, bank: Bank, w: SteadyScratch, whitened: Array) -> tuple[float, float]:
     """The same sums for a single row, which it keeps. The loops run over lags, not over rows."""
     window, older = tests.weight.shape[1], w.older
+    for i in range(len(whitened)):
+        whitened[i] = w.whitened[i, 0]
     age(older, bank.d, window)
     copy(bank.d, older)
     add_combination(bank.d, whitened, bank.signature, 1.0)  # (A2)

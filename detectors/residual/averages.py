@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.kernel import Array, Record, kernel, record, step
+from detectors.kernel import Array, Record, floats, kernel, record, step
 from detectors.latch import latch_step, new_latch
 from detectors.residual.limits import SPANS, Limits
 from detectors.residual.predictor import Residuals
@@ -33,7 +33,8 @@ class Averages(NamedTuple):
 
 def gains(limits: Limits, slack: Array | float = 0.0) -> Array:
     """`slack` is a mean that each signal's residual may have on top of what its limit allows."""
-    return 1 / np.hstack([limits.energy - 1, limits.spread - 1, np.sqrt(limits.shift) + slack])
+    allowed = limits.energy - 1, limits.spread - 1, np.sqrt(limits.shift) + slack
+    return floats(1 / np.hstack(allowed))
 
 
 def new_averages(limits: Limits) -> Averages:

@@ -6,12 +6,14 @@ import threading
 import time
 from collections.abc import Callable
 
+import numpy as np
 from pydantic import ValidationError
 
 from schemas.base import explain, suggestion
 from schemas.channel import Channel
 from schemas.command import Configure, Flush, Tick
 from schemas.event import Action, Event
+from service.monitor.monitor import FEW_SAMPLES
 from service.store.commit import Commit
 from service.store.entries import (
     START,
@@ -26,6 +28,7 @@ from service.store.entries import (
 )
 from service.store.ledger import Entry, Ledger
 from service.worker.fits import Fits
+from service.worker.gathering import Gathering
 from service.worker.runner import Runner, digest_of
 from service.worker.saving import Saving
 from service.worker.time_slices import TimeSlices
@@ -39,6 +42,7 @@ _BYTES_A_COMMIT = 2**20
 _ROW_BYTES_A_SAMPLE_BYTE = 8
 _SECONDS_A_COMMIT = 0.25
 _SECONDS_AHEAD = 60
+_ROWS_A_CALL = 1000
 _SNAPSHOTS_A_COMMIT = 64
 _ONE_RESTORE = threading.Lock()  # or each partition derives the same design before it is cached
 _RESTART_A_FIT = ("arm", "relearn", "configure")
@@ -61,6 +65,7 @@ class Partition:
         self._runners: dict[str, Runner] = {}
         self._timers = Timers(self._runners, clock())
         self._touched: dict[str, Runner] = {}
+        self._gathering = Gathering()
         self._save_now: set[str] = set()
         self._replaying = False
         self._next_read = 0.0
@@ -85,6 +90,8 @@ class Partition:
 
         await asyncio.to_thread(load)
         self._replaying, position = True, START
+        self._touched = dict(self._runners)
+        await self._judge(self._ledger.begin(len(self._runners)))
         while entries := await self._ledger.committed(position):
             discarded = self._ledger.begin(len(self._runners))
             for entry in entries:
@@ -174,8 +181,16 @@ class Partition:
             commit.reject(position, reason, b" ".join(field[:500] for field in fields[:8]))
             return
         if isinstance(content, list):
-            self._take_tables(commit, position, content)
-        elif isinstance(content, Order):
+            for table in content:
+                if isinstance(table, Samples):
+                    self._take_samples(commit, position, table)
+                else:
+                    self._take(commit, position, table)
+            if self._gathering.rows >= _ROWS_A_CALL:
+                self._judge_gathered(commit)
+            return
+        self._judge_gathered(commit)
+        if isinstance(content, Order):
             await self._obey(commit, position, content)
         elif self._replaying:
             return  # all other entries were followed by a snapshot at once
@@ -186,15 +201,27 @@ class Partition:
         elif isinstance(content, Lost):
             await self._make_good(commit, position)
 
-    def _take_tables(
-        self, commit: Commit, position: Position, tables: list[Block | Samples]
-    ) -> None:
-        for table in tables:
-            if isinstance(table, Samples):
-                for channel, row in zip(table.channels, table.rows[:, None], strict=True):
-                    self._take(commit, position, Block(channel, table.signals, row))
+    def _take_samples(self, commit: Commit, position: Position, samples: Samples) -> None:
+        """This is the one place where Python sees each channel of a quiet plant."""
+        (channels, signals, rows), arrival, now = samples, position[0] / 1000, self._now
+        quiet, others, replaying = [], [], self._replaying
+        for runner in map(self._runners.get, channels):
+            if (
+                runner
+                and runner.program
+                and not runner.waiting
+                and runner.signals == signals
+                and not (replaying and position <= runner.saved_at)
+            ):
+                runner.last_arrival, runner.last_read = arrival, now
+                quiet.append(runner)
             else:
-                self._take(commit, position, table)
+                others.append(len(quiet) + len(others))
+        for k in others:
+            self._take(commit, position, Block(channels[k], signals, rows[k : k + 1]))
+        if quiet:
+            self._gathering.add(quiet, np.delete(rows, others, axis=0) if others else rows)
+            self._saving.all_changed([r.id for r in quiet] if others else channels, position)
 
     def _take(self, commit: Commit, position: Position, block: Block) -> None:
         runner = self._runners.get(block.channel)
@@ -213,9 +240,13 @@ class Partition:
                 commit.reject(position, f"{runner.id!r} has no signal {unknown[0]!r}; {hint}")
             if len(unknown) == len(block.signals):
                 return
-        runner.waiting.append(block)
+        few = len(block.rows) <= FEW_SAMPLES and block.signals == runner.signals
+        if few and runner.program and not runner.waiting:
+            self._gathering.add([runner] * len(block.rows), block.rows)
+        else:
+            runner.waiting.append(block)
+            self._touched[runner.id] = runner
         runner.last_arrival, runner.last_read = position[0] / 1000, self._now
-        self._touched[runner.id] = runner
         self._saving.changed(runner.id, position)
 
     async def _obey(self, commit: Commit, position: Position, order: Order) -> None:
@@ -281,7 +312,13 @@ class Partition:
             if self._slices.over:
                 await self._slices.wait()
 
+    def _judge_gathered(self, commit: Commit) -> None:
+        began = time.monotonic()
+        self._touched |= {runner.id: runner for runner in self._gathering.judge(commit)}
+        self._saving.seconds_judged += time.monotonic() - began
+
     async def _judge(self, commit: Commit) -> None:
+        self._judge_gathered(commit)
         touched, self._touched = self._touched, {}
         for runner in touched.values():
             await self._catch_up(commit, runner)
@@ -290,3 +327,6 @@ class Partition:
                 self._timers.check_pace(commit, runner)
                 if runner.mode == "learning":
                     self._fits.review(runner)
+            runner.renew_program(commit)
+            if self._slices.over:
+                await self._slices.wait()

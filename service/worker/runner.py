@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from detectors.kernel import Array
+from detectors.program import Program
 from schemas.api import Cause, Revision
 from schemas.channel import Channel
 from schemas.command import ChannelCommand, Command, Configure
@@ -48,17 +49,16 @@ class Runner:
         self.waiting: list[Block] = []
         self.eventful = True
         """Whether more than quiet samples has happened since its timers were last looked at."""
+        self.program: Program | None = None
+        """For samples that have all of `signals`, while nothing else is to be done."""
+        self.processed = self.trace_width = 0
         self._unreadable = b""
         self._columns: list[str] = []
         self._summary: dict[str, Any] = {"processed": 0, "counts": {}}
         self._layout: list[str] = []
-        self._digest = b""
+        self.digest = b""
         self._last_row = b""
         self._rows_a_call = _FEWEST_ROWS
-
-    @property
-    def processed(self) -> int:
-        return int(self._summary["processed"])
 
     @classmethod
     def restore(cls, channel: str, snapshot: bytes, state: bytes | None) -> "Runner":
@@ -74,7 +74,9 @@ class Runner:
             if not saved.error:
                 runner.monitor = Monitor.restore(saved.monitor, fit_inline=False)
                 runner._columns = runner.monitor.channel.columns
-                runner._layout = runner.monitor.trace_columns
+                runner._layout = columns = runner.monitor.trace_columns
+                runner.digest, runner.trace_width = encode_columns(tuple(columns))[0], len(columns)
+                runner.processed = runner.monitor.summary()["processed"]
         except Exception as error:
             log.exception("a snapshot cannot be read", extra={"channel": channel})
             runner.error, runner._unreadable = f"its snapshot cannot be read: {error}", snapshot
@@ -94,14 +96,26 @@ class Runner:
 
     def resume(self, commit: Commit) -> None:
         """Store what a new owner finds amiss, once it has replayed the stream."""
-        self._digest = b""  # a layout that was noted during the replay has not been stored
+        self._end_program()
+        if self.monitor:  # a layout that was noted during the replay has not been stored
+            self._note_layout(commit, self.monitor.trace_columns)
         self.show_failure(commit)
         if self.monitor and not self.revision:
             upgrade = Action(by="faultwatch", at=time.time())
             self._begin_revision(commit, self.monitor.declared, "upgraded", upgrade)
             self._adopt_channel(commit, self.monitor)
 
+    def renew_program(self, commit: Commit) -> None:
+        """On the thread that will run it. A first sample needs Python, to start the timers."""
+        if (monitor := self.monitor) and self.last_arrival and self.signals == self._columns:
+            self._end_program()
+            try:
+                self.program = monitor.program()
+            except Exception as error:
+                self._fail(commit, error)
+
     def define(self, commit: Commit, change: Configure, action: Action) -> None:
+        self._end_program()
         channel = change.channel
         self.definition, self.signals = digest_of(channel), channel.columns
         self.eventful = True
@@ -114,7 +128,7 @@ class Runner:
                 self.apply(commit, change)
             return
         revived, self.error, self._unreadable = bool(self.error), None, b""
-        self._summary, self._last_row, self._digest = {"processed": 0, "counts": {}}, b"", b""
+        self._summary, self._last_row, self.digest = {"processed": 0, "counts": {}}, b"", b""
         if not revived:
             commit.created(self.id)
         self._begin_revision(commit, channel, "edited" if revived else "created", action)
@@ -150,7 +164,7 @@ class Runner:
         commit.counters["samples"] += len(rows)
         self._guarded(commit, self.monitor.process, rows[:, 0], rows[:, 1:])
         if self.monitor and (late := self.monitor.late_rows()) is not None:
-            commit.block(self.id, self._digest, late)
+            commit.block(self.id, self.digest, late)
         if len(rows) < len(table):
             self.waiting.append(Block(self.id, self._columns, table[len(rows) :]))
             affordable = int(len(rows) * _SECONDS_A_CALL / (time.monotonic() - started + 1e-6))
@@ -171,6 +185,7 @@ class Runner:
 
     def _guarded(self, commit: Commit, act: Callable[..., Result], *args: object) -> None:
         if monitor := self.monitor:
+            self._end_program()
             try:
                 channel = monitor.channel
                 result = act(*args)
@@ -184,7 +199,15 @@ class Runner:
             except Exception as error:
                 self._fail(commit, error)
 
+    def _end_program(self) -> None:
+        """Catch up with what it has done."""
+        if self.program and self.program.rows_taken:
+            self._summary["processed"] = self.processed
+            self._last_row = self.digest + self.program.latest.tobytes()
+        self.program = None
+
     def _fail(self, commit: Commit, error: Exception) -> None:
+        self._end_program()
         log.error("a channel is set aside", extra={"channel": self.id}, exc_info=error)
         self.monitor, self.error = None, f"{type(error).__name__}: {error}"
         self.mode = ""
@@ -228,19 +251,19 @@ class Runner:
             fits = len(row) and len(row) == len(self._layout)
             moved = rearranged(row[None], self._layout, columns).tobytes() if fits else b""
             self._last_row = digest + moved
-        self._layout, self._digest = columns, digest
+        self._layout, self.digest, self.trace_width = columns, digest, len(columns)
 
     def _store_trace(self, commit: Commit, result: Result) -> None:
         trace = result.trace
-        if result.columns is not self._layout or not self._digest:
+        if result.columns is not self._layout:
             self._note_layout(commit, result.columns)
         if len(trace):
-            commit.block(self.id, self._digest, trace)
-            self._last_row = self._digest + trace[-1].tobytes()
+            commit.block(self.id, self.digest, trace)
+            self._last_row = self.digest + trace[-1].tobytes()
 
     def _store_state(self, commit: Commit, monitor: Monitor, *, alarms_changed: bool) -> None:
         before, summary = self._summary, monitor.summary()
-        self._summary = summary
+        self._summary, self.processed = summary, summary["processed"]
         commit.state(self.id, encode_state(summary, self._last_row))
         if summary["counts"] != before["counts"]:
             for reason, count in summary["counts"].items():

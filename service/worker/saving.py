@@ -2,7 +2,7 @@
 
 import math
 import time
-from itertools import islice, takewhile
+from itertools import filterfalse, islice, takewhile
 from typing import NamedTuple
 
 from service.store.entries import Position
@@ -37,6 +37,10 @@ class Saving:
         if channel not in self._unsaved:
             spent = self.bytes_read, self.seconds_judged
             self._unsaved[channel] = _Mark(position, time.monotonic(), *spent)
+
+    def all_changed(self, channels: list[str], position: Position) -> None:
+        for channel in filterfalse(self._unsaved.__contains__, channels):
+            self.changed(channel, position)
 
     def saved(self, channel: str) -> None:
         self._unsaved.pop(channel, None)

@@ -51,6 +51,7 @@ def test_a_channel_that_fails_is_set_aside_and_holds_up_no_other(tmp_path, monke
         return 1 / 0 if 13 in values else process(monitor, t, values)
 
     monkeypatch.setattr(Monitor, "process", fragile)
+    monkeypatch.setattr(Monitor, "program", lambda _: None)
 
     async def scenario(settings):
         async with Store(settings) as store:
