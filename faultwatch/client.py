@@ -20,6 +20,8 @@ from schemas.sample import parse_time
 from service.client.plant import PlantSender
 
 _PAGE = 10_000
+# So that a request is answered in time even if each channel has a model of its own.
+_CHANNELS_A_PUT, _BYTES_A_PUT = 250, 2**20
 
 
 class Client:
@@ -53,9 +55,16 @@ class Client:
 
     def put(self, channel: Channels) -> None:
         """Create or change a channel, or all of a plant's."""
+        part: list[str] = []
+        size = 0
         for one in listed_channels(channel)[0]:
-            body = one.model_dump(mode="json", exclude_none=True)
-            self._http.request("PUT", _path(one.id), json=body)
+            text = one.model_dump_json(exclude_none=True)
+            if part and (len(part) == _CHANNELS_A_PUT or size + len(text) > _BYTES_A_PUT):
+                self._put(part)
+                part, size = [], 0
+            part.append(text)
+            size += len(text)
+        self._put(part)
 
     def send(
         self,
@@ -124,6 +133,10 @@ class Client:
             events += map(Event.model_validate, page["events"])
             after = page["cursor"]
         return events
+
+    def _put(self, channels: list[str]) -> None:
+        body, headers = f"[{','.join(channels)}]", {"Content-Type": "application/json"}
+        self._http.request("PUT", "/v1/channels", content=body, headers=headers)
 
     def _get(self, path: str, **query: Any) -> Any:
         given = {name: value for name, value in query.items() if value is not None}

@@ -161,6 +161,16 @@ class ChannelList(Listing):
     channels: list[StoredChannel]
 
 
+class ChannelsPut(Published):
+    """What became of a list of channels."""
+
+    created: int
+    changed: int
+    unchanged: int
+    applied: bool
+    """False while the workers are still setting them up. Samples can be sent all the same."""
+
+
 class RevisionList(Listing):
     revisions: list[Revision]
 

@@ -10,12 +10,9 @@ from fastapi import HTTPException, Request
 from pydantic import BaseModel, ValidationError
 
 from schemas.base import explain
-from schemas.channel import Channel
-from service.api.parsing import SMALL_BYTES, beginning_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_ADDED_BY_GET = ("stream", "revision")
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 _MOST_GZIP_MEMBERS = 1000
 _INFLATED_ON_THE_SPOT = 2**12  # bytes, which may become a thousand times as many
@@ -44,43 +41,10 @@ async def read_body(request: Request, most: float = math.inf) -> bytes:
 
 async def read_model(request: Request, model: type[Model], most: int = _LONGEST_REMARK) -> Model:
     """For short bodies, such as those of actions."""
-    return validated(model, _parsed(await read_body(request, most)))
+    return validated(model, parsed(await read_body(request, most)))
 
 
-async def read_channel(request: Request, id: str) -> Channel:
-    """What GET gave can be put back, and the id may be left to the path."""
-    body = await read_body(request)
-    if len(body) > SMALL_BYTES and (start := beginning_of(body)) is not None:
-        _check_channel_beginning(start)
-    channel: Channel = await request.app.state.services.parser.run(len(body), _channel, body, id)
-    if channel.id != id:
-        raise HTTPException(422, f"id: expected {id!r}, as in the path, got {channel.id!r}")
-    return channel
-
-
-def _channel(body: bytes, id: str) -> Channel:
-    return validated(Channel, _own_keys(_parsed(body), id))
-
-
-def _own_keys(content: Any, id: str) -> Any:
-    if not isinstance(content, dict):
-        return content
-    return {"id": id} | {key: part for key, part in content.items() if key not in _ADDED_BY_GET}
-
-
-def _check_channel_beginning(start: Any) -> None:
-    """No end could put right an unknown key, a wrong type or a list that is too long."""
-    try:
-        Channel.model_validate(_own_keys(start, "id"))
-    except ValidationError as error:
-        for problem in error.errors(include_input=False):
-            if problem["type"].endswith(("_type", "too_long")) or "unknown key" in problem["msg"]:
-                field = ".".join(map(str, problem["loc"]))
-                message = problem["msg"].removeprefix("Value error, ")
-                raise HTTPException(422, f"{field}: {message}".removeprefix(": ")) from None
-
-
-def _parsed(body: bytes) -> Any:
+def parsed(body: bytes) -> Any:
     """Lets NaN and Infinity through, so that the schema can name the field that has them."""
     try:
         return json.loads(body or b"{}")

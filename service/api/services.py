@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
 
@@ -20,13 +20,14 @@ from service.api.parsing import Parser
 from service.child_process import ChildProcess, Outcome
 from service.monitor import Monitor, state_from
 from service.store import Store
-from service.store.catalog import Catalog, Outline, Receipt
+from service.store.catalog import Catalog, Change, Definition, Outline, Receipt
 from service.store.feed import Feed
 from service.store.intake import Intake
 from service.store.revisions import Revisions
 from service.store.views import Views
 
 _MOST_JOBS = 8
+_CHANNELS_A_LOOKUP = 1000
 _NOT_STARTED = ChannelState(
     t=None,
     processed=0,
@@ -98,20 +99,54 @@ class Services:
         self, channel: Channel, action: Action, *, in_force: Channel | None = None
     ) -> tuple[bool, Receipt]:
         """Create or change a channel, unless its monitor cannot be built. See `Configure`."""
-        stored = (await self.catalog.definitions([channel.id], fitted=False)).get(channel.id)
-        limit = self.store.settings.max_channels
-        if not stored and await self.catalog.count() >= limit:
-            raise HTTPException(422, f"there are {limit} channels already, which is max_channels")
-        latest = (await self.views.latest([channel.id])).get(channel.id) if stored else None
-        failed = bool(latest and latest.summary["mode"] == "failed")
-        force = failed or in_force is not None
-        if force or stored != channel.model_dump_json(exclude_none=True).encode():
-            await self.try_building(in_force or channel)
-        return await self.catalog.define(
-            channel, action, force=force, in_force=in_force, edit=bool(stored)
-        )
+        changes = await self._changes([Definition.of(channel)], force=in_force is not None)
+        if not changes:
+            return False, Receipt(self.store.partition(channel.id), b"")
+        await self._try_building(in_force or channel)
+        change = changes[0]._replace(in_force=in_force)
+        return (await self.catalog.define([change], action))[channel.id]
 
-    async def try_building(self, channel: Channel) -> None:
+    async def define_all(
+        self, definitions: Sequence[Definition], action: Action
+    ) -> list[tuple[bool, Receipt]]:
+        """Like `define`, for those that are new or changed. None is stored unless all can be."""
+        changes, designs = await self._changes(definitions), set[bytes]()
+        for id, text, _, design in (change.definition for change in changes):
+            if design not in designs:
+                designs.add(design)
+                try:
+                    await self._try_building(Channel.model_validate_json(text))
+                except HTTPException as error:
+                    raise HTTPException(422, f"channel {id!r}: {error.detail}") from None
+        return list((await self.catalog.define(changes, action)).values())
+
+    async def _changes(
+        self, definitions: Sequence[Definition], *, force: bool = False
+    ) -> list[Change]:
+        """A failed channel starts afresh even if its definition is unchanged."""
+        changes = []
+        for start in range(0, len(definitions), _CHANNELS_A_LOOKUP):
+            part = definitions[start : start + _CHANNELS_A_LOOKUP]
+            stored = await self.catalog.definitions([each.id for each in part], fitted=False)
+            latest = await self.views.latest(stored)
+            for each in part:
+                failed = each.id in latest and latest[each.id].summary["mode"] == "failed"
+                if force or failed or stored.get(each.id) != each.text:
+                    changes.append(Change(each, edit=each.id in stored, force=force or failed))
+        if new := sum(not change.edit for change in changes):
+            await self._check_room(new)
+        return changes
+
+    async def _check_room(self, new: int) -> None:
+        limit, count = self.store.settings.max_channels, await self.catalog.count()
+        if count >= limit:
+            raise HTTPException(422, f"there are {limit} channels already, which is max_channels")
+        if count + new > limit:
+            raise HTTPException(
+                422, f"{new} new channels and the {count} that exist exceed max_channels, {limit}"
+            )
+
+    async def _try_building(self, channel: Channel) -> None:
         try:
             await asyncio.get_running_loop().run_in_executor(self._designer, Monitor, channel)
         except (ValueError, ArithmeticError) as error:

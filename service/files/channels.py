@@ -14,13 +14,12 @@ from yaml.resolver import Resolver
 
 from schemas.base import explain
 from schemas.channel import Channel
+from service.files.plain_yaml import SCALARS, TEXT_FIELDS, read_plain
 from service.tables.encoding import LENIENT, WESTERN, detect_encoding, looks_garbled, without_fences
 from service.tables.options import FileError
 
 SUFFIXES = (".yaml", ".yml", ".json")
 _TAG = "tag:yaml.org,2002:"
-_TEXT_FIELDS = {"id", "outputs", "inputs", "states", "target", "signal", "signals"}
-_TEXT_FIELDS |= {"unit", "description", "guidance"}
 _MOST_VALUES = 5_000_000
 _WIDTH = 100
 
@@ -107,6 +106,8 @@ def _parse(text: str) -> list[Any]:
         return [json.loads(text, object_pairs_hook=_without_repeats)]
     except json.JSONDecodeError:
         pass
+    if (plain := read_plain(text)) is not None:
+        return [part for part in plain if part is not None]
     try:
         parts = yaml.load_all(text, _Loader)  # type: ignore[arg-type]
         documents = [part for part in parts if part is not None]
@@ -162,20 +163,14 @@ class _Loader(Composer, CParser, SafeConstructor, Resolver):
                 raise FileError(f"line {key.start_mark.line + 1}: key {key.value!r} is given twice")
             seen.add(key.value)
             key.tag = _TAG + "str"
-            if key.value in _TEXT_FIELDS:
+            if key.value in TEXT_FIELDS:
                 for item in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                     if isinstance(item, yaml.ScalarNode) and item.tag != _TAG + "null":
                         item.tag = _TAG + "str"
         return super().construct_mapping(node, deep)
 
 
-for _kind, _pattern in {
-    "null": "~|null|Null|NULL|",
-    "bool": "true|True|TRUE|false|False|FALSE",
-    "int": "[-+]?(0|[1-9][0-9]*)",
-    "float": r"(?![-+]?[0-9]+$)[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?",
-    "merge": "<<",
-}.items():
+for _kind, _pattern in SCALARS.items():
     _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"(?:{_pattern})$"), None)
 
 

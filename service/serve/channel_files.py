@@ -12,53 +12,67 @@ from schemas.event import Action
 from service.api.services import Services
 from service.settings import SetupError
 from service.store import StoreUnavailable
+from service.store.catalog import Definition
 from service.store.journal import NEWEST, read_journal
 
 log = logging.getLogger(__name__)
 
 _BY = "faultwatch serve"
 _DEFINING = ("channel.created", "channel.configured", "channel.deleted")
-_ACTIONS_SEARCHED = 1000
+_ACTIONS_A_CHANNEL = 1000
 
 
 async def define_from_files(services: Services, channels: Sequence[Channel]) -> None:
-    for channel in channels:
-        try:
-            await _define(services, channel)
-        except HTTPException as error:
-            raise SetupError(f"channel {channel.id!r}: {error.detail}") from None
-        except StoreUnavailable as error:
-            raise SetupError(str(error)) from None
+    try:
+        await _define(services, {channel.id: channel for channel in channels})
+    except HTTPException as error:
+        raise SetupError(error.detail) from None
+    except StoreUnavailable as error:
+        raise SetupError(str(error)) from None
 
 
-async def _define(services: Services, channel: Channel) -> None:
-    catalog, digest = services.catalog, _digest(channel)
-    loaded = (await services.store.fields("files", [channel.id])).get(channel.id)
-    stored = (await catalog.definitions([channel.id], fitted=False)).get(channel.id)
-    differs = not stored or Channel.model_validate_json(stored) != channel
-    if differs and (loaded == digest if loaded else await _edited_since_loaded(services, channel)):
-        change = "edited" if stored else "deleted"
-        message = f"a channel was {change} through the API, and stays so until its file changes"
-        log.warning(message, extra={"channel": channel.id})
-    else:
-        await services.define(channel, Action(by=_BY, at=time.time()))
-    if loaded != digest:
-        await catalog.note_file(channel.id, digest)
+async def _define(services: Services, channels: dict[str, Channel]) -> None:
+    loaded = await services.store.fields("files", channels)
+    stored = await services.catalog.definitions(list(channels), fitted=False)
+    # A store of format 1 has no digests of files, but its journal says who defined what.
+    edited = await _edited_since_loaded(services, channels.keys() - loaded.keys())
+    digests, definitions = {}, []
+    for id, channel in channels.items():
+        digest, definition = _digest(channel), Definition.of(channel)
+        if loaded.get(id) != digest:
+            digests[id] = digest
+        if (id not in digests or id in edited) and _differs(stored.get(id), definition, channel):
+            change = "edited" if id in stored else "deleted"
+            message = f"a channel was {change} through the API, and stays so until its file changes"
+            log.warning(message, extra={"channel": id})
+        else:
+            definitions.append(definition)
+    await services.define_all(definitions, Action(by=_BY, at=time.time()))
+    await services.catalog.note_files(digests)
 
 
-async def _edited_since_loaded(services: Services, channel: Channel) -> bool:
-    """A store of format 1 has no digests of files, but its journal says who defined what."""
+def _differs(stored: bytes | None, definition: Definition, channel: Channel) -> bool:
+    """Another release may have written the same channel in other words."""
+    if stored == definition.text:
+        return False
+    return not stored or Channel.model_validate_json(stored) != channel
+
+
+async def _edited_since_loaded(services: Services, channels: set[str]) -> set[str]:
+    if not channels:
+        return set()
     entries = await read_journal(
         services.store,
-        partitions=[services.store.partition(channel.id)],
+        partitions=sorted(set(map(services.store.partition, channels))),
         actions_only=True,
-        admits=lambda row: row["channel"] == channel.id and row["type"] in _DEFINING,
+        admits=lambda row: row["channel"] in channels and row["type"] in _DEFINING,
         since=0,
         before=NEWEST,
-        limit=_ACTIONS_SEARCHED,
+        limit=_ACTIONS_A_CHANNEL * len(channels),
     )
-    authors = [row["by"] for _, row in entries]
-    return _BY in authors and authors[0] != _BY
+    once_loaded = {row["channel"] for _, row in entries if row["by"] == _BY}
+    last_author = {row["channel"]: row["by"] for _, row in reversed(entries)}
+    return {channel for channel in once_loaded if last_author[channel] != _BY}
 
 
 def _digest(channel: Channel) -> bytes:

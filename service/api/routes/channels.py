@@ -5,10 +5,11 @@ from typing import Any
 import orjson
 from fastapi import APIRouter, Depends, Request, Response
 
-from schemas.api import ChannelList, Signals, StoredChannel
+from schemas.api import ChannelList, ChannelsPut, Signals, StoredChannel
 from schemas.channel import Channel
 from service.api.access import VIEWERS, Admin, action_of, needs
-from service.api.bodies import read_channel, reference
+from service.api.bodies import reference
+from service.api.channel_bodies import MOST_CHANNELS, read_channel, read_definitions
 from service.api.responses import json_response
 from service.api.services import Id, Limit, Offset, Search, Services, Using, no_such_channel
 
@@ -28,6 +29,8 @@ _TRACKER = {
     "false_alarm_interval": "30d",
 }
 CHANNEL_BODY = {"application/json": {"schema": reference(Channel), "example": _TRACKER}}
+_LIST = {"type": "array", "items": reference(Channel), "maxItems": MOST_CHANNELS}
+_LIST_BODY = {"application/json": {"schema": _LIST, "example": [_TRACKER]}}
 
 
 @router.get("", response_model=ChannelList, dependencies=VIEWERS)
@@ -40,6 +43,21 @@ async def list_channels(
     found = await services.catalog.definitions(page)
     channels = [with_stream(services, id, found[id]) for id in page if id in found]
     return json_response({"channels": channels, "total": len(matching)})
+
+
+@router.put("", openapi_extra={"requestBody": {"required": True, "content": _LIST_BODY}})
+async def put_channels(request: Request, services: Using, caller: Admin) -> ChannelsPut:
+    """Create or change each channel of a list. If one is refused, none is stored."""
+    definitions = await read_definitions(request)
+    outcomes = await services.define_all(definitions, action_of(caller))
+    receipts = [receipt for _, receipt in outcomes if receipt.entry]
+    created = sum(new for new, _ in outcomes)
+    return ChannelsPut(
+        created=created,
+        changed=len(receipts) - created,
+        unchanged=len(definitions) - len(receipts),
+        applied=await services.catalog.all_settled(receipts),
+    )
 
 
 @router.put(

@@ -14,7 +14,8 @@ from schemas.fit import FitOptions
 from service.api import jobs, trials
 from service.api.access import VIEWERS, Admin, action_of, needs
 from service.api.batch import MOST_VALUES
-from service.api.bodies import read_body, read_channel, validated
+from service.api.bodies import read_body, validated
+from service.api.channel_bodies import read_channel
 from service.api.history import in_thread
 from service.api.parameters import After, Until, bound
 from service.api.parsing import check_first_line

@@ -116,3 +116,38 @@ def test_a_channel_is_fitted_to_an_uploaded_file(api):
     assert api.post(path, content=table).status_code == 409
     api.send_columns("fitted", *pump_data(seed=1))
     assert api.settle("fitted")["alarm"]
+
+
+def test_a_list_of_channels_is_created_and_changed_in_one_request(api):
+    def put(channels):
+        counts = api.put("/v1/channels", json=channels).json()
+        return counts["created"], counts["changed"], counts["unchanged"]
+
+    channels = [PUMP | {"id": f"listed-{number}"} for number in range(40)]
+    assert put(channels) == (40, 0, 0)
+    samples = [{"channel": each["id"], "t": 0, "values": {"a": 1}} for each in channels]
+    assert api.post("/v1/samples", json=samples).json() == {"accepted": 40}
+    assert api.settle("listed-39")["processed"] == 1
+
+    stored = api.read("/v1/channels", search="listed-")["channels"]
+    stored[0]["description"] = "Feed pump"
+    assert put([*stored, PUMP | {"id": "listed-40"}]) == (1, 1, 39)
+    assert api.read("/v1/channels", search="listed- feed")["total"] == 1
+    assert put([]) == (0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("second", "said"),
+    [
+        (PUMP | {"id": "b", "peroid": 1}, "channel 'b' (item 1): unknown key 'peroid'"),
+        (PUMP, "item 1: id: Field required"),
+        (PUMP | {"id": "sound"}, "channel 'sound' (item 1): id: expected each channel once"),
+        (with_model(A=[[1e90]], continuous=True) | {"id": "b"}, "channel 'b': "),
+        (7, "item 1: "),
+    ],
+)
+def test_one_bad_channel_keeps_the_whole_list_out(api, second, said):
+    response = api.put("/v1/channels", json=[PUMP | {"id": "sound"}, second])
+    assert response.status_code == 422
+    assert response.json()["detail"].startswith(said)
+    assert api.get("/v1/channels/sound").status_code == 404

@@ -55,7 +55,7 @@ def test_a_long_sound_body_is_taken_wherever_its_beginning_is_cut(api, pump, pad
 
 
 def test_a_large_body_is_parsed_in_another_process_and_refused_from_there():
-    from service.api.bodies import _channel
+    from service.api.channel_bodies import _channel
 
     async def scenario():
         parser = Parser()
