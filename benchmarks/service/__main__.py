@@ -1,24 +1,33 @@
-"""`python -m benchmarks.service [NAME ...]` prints a Markdown table. All take 15 minutes."""
+"""`python -m benchmarks.service [NAME ...]` prints a Markdown table. Each takes a few minutes."""
 
 import argparse
 import gc
+import inspect
 import os
+from functools import partial
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import psutil
 import uvloop
 
-from benchmarks.service import ingest, plant, start
+from benchmarks.service import ingest, latency, plant, recovery, start
 
 MEASURES = {
     "batches": ingest.batches,
     "singles": ingest.singles,
-    "half": lambda: plant.many(5000),
+    "stated": plant.stated,
+    "learned": plant.learned,
+    "tenth": partial(plant.many, channels=5000),
     "many": plant.many,
-    "latency": lambda: plant.latency(1, seconds=220),
-    "flood": lambda: plant.latency(5, seconds=100),
+    "memory": plant.memory,
+    "cluster": plant.cluster,
+    "latency": partial(latency.post_to_alarm, 1, seconds=180),
+    "flood": partial(latency.post_to_alarm, 5, seconds=100),
+    "takeover": recovery.takeover,
+    "backup": recovery.backup,
     "start": start.start,
+    "files": start.files,
     "idle": start.idle,
 }
 
@@ -32,12 +41,13 @@ def stolen_since(before):
     return f"{100 * stolen / (stolen + spent['user'] + spent['system']):.0f} %"
 
 
-async def main(names):
+async def main(names, sizes):
     gc.disable()  # its pauses in this process would count as the service's
     print("| Measure | Result | CPU | Stolen |\n|---|---|---|---|")
     for name in names:
         before = psutil.cpu_times()
-        async for row in MEASURES[name]():
+        taken = inspect.signature(MEASURES[name]).parameters
+        async for row in MEASURES[name](**{k: n for k, n in sizes.items() if n and k in taken}):
             print("|", " | ".join([*row, stolen_since(before)]), "|", flush=True)
         gc.collect()
 
@@ -45,7 +55,10 @@ async def main(names):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(MEASURES))
-    names = parser.parse_args().names or list(MEASURES)
+    for size in "channels", "seconds", "rows":
+        parser.add_argument(f"--{size}", type=int, help="in place of the measure's own number")
+    sizes = vars(parser.parse_args())
+    names = sizes.pop("names") or list(MEASURES)
     if unknown := set(names) - set(MEASURES):
         parser.error(f"unknown measure {unknown.pop()!r}")
-    uvloop.run(main(names))
+    uvloop.run(main(names, sizes))

@@ -8,34 +8,21 @@ from pathlib import Path
 
 import numpy as np
 import orjson
-from filterpy.kalman import KalmanFilter
 
 from benchmarks.service.rig import (
     CHANNEL,
     SIGNALS,
-    A,
-    C,
     Connection,
-    Q,
-    R,
+    filterpy_step,
     healthy,
     running,
     samples_body,
 )
 from tests.support.plants import replayed
 from tests.support.processes import Process, free_port
+from tests.support.service import store_url
 
 BATCH, CONNECTIONS = 1000, 64
-
-
-def filterpy_rate(y):
-    peer = KalmanFilter(4, 3)
-    peer.F, peer.H, peer.Q, peer.R = A, C, Q, R
-    started = time.perf_counter()
-    for row in y:
-        peer.predict()
-        peer.update(row)
-    return len(y) / (time.perf_counter() - started)
 
 
 async def batches(rows=500_000):
@@ -60,7 +47,7 @@ async def batches(rows=500_000):
             zip(await rig.create(2), (as_columns, as_samples), strict=True)
         ):
             bodies = [form(slice(start, start + BATCH)) for start in range(0, rows, BATCH)]
-            peer = filterpy_rate(y[:30_000])
+            peer = 1 / filterpy_step(30_000)
             started, cpu = time.perf_counter(), rig.cpu_seconds()
             async with Connection(rig.api.url) as connection:
                 for body in bodies:
@@ -92,7 +79,8 @@ async def singles(requests=300):
             for t, readings in enumerate(healthy(requests, CONNECTIONS))
         ]
         with Process(
-            folder, [sys.executable, Path(__file__).with_name("bare.py"), port, rig.store_url]
+            folder,
+            [sys.executable, Path(__file__).with_name("bare.py"), port, store_url(rig.process)],
         ) as bare:
             bare.wait_for("Uvicorn running")
             started = time.perf_counter()

@@ -1,106 +1,152 @@
-"""Many slow channels in real time."""
+"""Many channels at 1 Hz, in real time: what a sample costs, and how that grows."""
 
 import asyncio
+import statistics
+import tempfile
 import time
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
-import orjson
-from websockets.asyncio.client import connect
 
-from benchmarks.service.rig import Connection, healthy, running, samples_body
+from benchmarks.service.load import Gateway, Plant
+from benchmarks.service.rig import Connection, filterpy_step, running
+from detectors.diagnosis.tuning import DELAY_BLOCKS, LEARNING_BLOCK
+from tests.support.cluster import Cluster
 
-REQUESTS_A_SECOND, LISTENERS = 10, 100
-
-
-async def in_real_time(ids, seconds, disturb=None):
-    """Yields (second, ids, body) when each request is due."""
-    size, started = len(ids) // REQUESTS_A_SECOND, time.monotonic()
-    for t, readings in enumerate(healthy(seconds, len(ids))):
-        if disturb:
-            disturb(t, readings)
-        for number in range(REQUESTS_A_SECOND):
-            share = slice(number * size, (number + 1) * size)
-            body = samples_body(ids[share], t, readings[share])
-            await asyncio.sleep(started + t + number / REQUESTS_A_SECOND - time.monotonic())
-            yield t, ids[share], body
+_SECONDS_BETWEEN_STEPS = 5
 
 
-async def many(channels=10_000, seconds=180):
-    """Long enough for the filters to settle, history to fill and every snapshot to be renewed."""
+async def stated(channels=3000, seconds=180):
+    async for row in _cost(Plant.stated(channels), "channels of 30 models", seconds, 300):
+        yield row
+
+
+async def learned(channels=1000, seconds=120):
+    """Their past is so long that they go on learning, and not all in the same second."""
+    past = (DELAY_BLOCKS + 1) * LEARNING_BLOCK, LEARNING_BLOCK
+    name = "learned channels of 8 signals, each with its own model"
+    async for row in _cost(Plant.learned(channels), name, seconds, *past):
+        yield row
+
+
+async def _cost(plant, name, seconds, *past):
+    """The first minute is left out: snapshots begin after it, and then take a minute a round."""
+    settling, channels = min(60, seconds // 2), len(plant.ids)
     with running() as rig:
-        empty = rig.memory()
-        ids, lags, costs = await rig.create(channels), {}, []
-        started = time.monotonic()
+        await rig.put(plant.channels)
+        await plant.send_past(rig, *past)
+        async with Gateway(rig, plant) as gateway:
+            await gateway.until(settling - 0.01)
+            cpu, archived, steps = rig.cpu_seconds(), rig.archived_bytes(), []
+            for second in range(settling, seconds, _SECONDS_BETWEEN_STEPS):
+                await gateway.until(second + 0.9)
+                steps.append(filterpy_step(1000))
+            await gateway.until(seconds - 0.01)
+            costs = (rig.cpu_seconds() - cpu) / (seconds - settling) / channels
+            archived = rig.archived_bytes() - archived
+            lag = rig.api.read("/v1/status")["lag"] + gateway.delay
+        plant.check(rig)
+        step = statistics.median(steps)
+        yield (
+            f"{channels:,} {name}, at 1 Hz",
+            f"{costs.sum() / step:.2f} filterpy steps of {1e6 * step:.1f} µs a sample; "
+            f"{lag:.2f} s behind at the end; the archive grew by {archived / 1e6:.0f} MB",
+            rig.shares(1e6 * costs, "µs a sample"),
+        )
+
+
+async def many(channels=50_000, seconds=150):
+    plant = Plant.stated(channels)
+    with running() as rig:
+        empty, started = rig.memory(), time.perf_counter()
+        stored = await rig.put(plant.channels)
+        yield (
+            f"Creating {channels:,} channels of 30 models",
+            f"stored in {stored:.1f} s, all set up in {time.perf_counter() - started:.1f} s",
+            "",
+        )
+        lags, costs, memory = await _keep_up(rig, plant, seconds)
+        memory = (memory - empty) / channels / 1000
+        yield (
+            f"{channels:,} channels at 1 Hz for {seconds} s",
+            f"{lags}; {memory.sum():.0f} kB a channel "
+            f"(worker {memory[0]:.0f}, store {memory[1]:.0f})",
+            rig.shares(1e6 * costs, "µs a sample"),
+        )
         async with Connection(rig.api.url) as connection:
-            async for t, _, body in in_real_time(ids, seconds):
-                if t not in lags:
-                    held_up = max(0, time.monotonic() - started - t)
-                    lags[t] = (await connection.status())["lag"] + held_up
-                    costs.append(rig.cpu_seconds())
-                await connection.send("POST", "/v1/samples", body)
-        await rig.judged(channels * seconds)
-        async with Connection(rig.api.url) as connection:
-            memory, times = (rig.memory() - empty) / channels / 1000, []
+            times = []
             for path in ("/v1/overview", "/v1/overview?search=plant-99", "/v1/values"):
                 asked = time.perf_counter()
                 await connection.send("GET", path)
                 times.append(1000 * (time.perf_counter() - asked))
-        assert {
-            row["processed"] for row in rig.api.read("/v1/overview", limit=10_000)["channels"]
-        } == {seconds}
-        third = seconds // 3
-        worst = [f"{max(list(lags.values())[k * third : (k + 1) * third]):.2f}" for k in range(3)]
-        yield (
-            f"{channels:,} channels at 1 Hz for {seconds} s",
-            f"largest lag in each third {', '.join(worst)} s; {memory.sum():.0f} kB a channel "
-            f"(worker {memory[0]:.0f}, store {memory[1]:.0f})",
-            rig.shares(1e6 * (costs[-1] - costs[-1 - third]) / third / channels, "µs a sample"),
-        )
         yield (
             f"Lists of {channels:,} channels",
-            "overview {:.0f} ms, search {:.0f} ms, all values {:.0f} ms".format(*times),
+            "overview {:.0f} ms, search {:.0f} ms, values {:.0f} ms".format(*times),
             "",
         )
 
 
-async def latency(faults_a_second, seconds, channels=1000, quiet=20):
-    """After `quiet` seconds, sensors of more and more channels jump."""
-    order = np.random.default_rng(1).permutation(channels)
-    posted, heard = {}, []
+async def cluster(channels=5000, seconds=120):
+    plant = Plant.stated(channels)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Cluster(Path(folder), replicas=False) as redis,
+    ):
+        for node in redis.nodes:
+            node.client.config_set("appendfsync", "always")
+        with running(redis.nodes, workers=2) as rig:
+            await rig.put(plant.channels)
+            while not _evenly_shared(rig.api.read("/v1/status")["partitions"], 2):
+                await asyncio.sleep(0.1)
+            lags, costs, _ = await _keep_up(rig, plant, seconds)
+            shares = Counter()
+            for partition in rig.api.read("/v1/status")["partitions"]:
+                shares[partition["worker"]] += partition["channels"]
+            yield (
+                f"{channels:,} channels at 1 Hz, two workers on a cluster of three masters",
+                "the workers have {:,} and {:,} channels; {}".format(*shares.values(), lags),
+                rig.shares(1e6 * costs, "µs a sample"),
+            )
 
-    def disturb(t, readings):
-        readings[order[: faults_a_second * max(0, t - quiet)], 0] += 15
 
-    async def listen(socket):
-        async for message in socket:
-            heard.append((time.perf_counter(), message))
+def _evenly_shared(partitions, workers):
+    held = Counter(partition["worker"] for partition in partitions)
+    return None not in held and set(held.values()) == {len(partitions) // workers}
 
-    with running() as rig:
-        ids = await rig.create(channels)
-        address = f"ws{rig.api.url.removeprefix('http')}/v1/events/ws"
-        sockets = [await connect(address, proxy=None) for _ in range(LISTENERS)]
-        listeners = asyncio.gather(*map(listen, sockets))
-        cpu = rig.cpu_seconds()
-        async with Connection(rig.api.url) as connection:
-            async for t, share, body in in_real_time(ids, seconds, disturb):
-                posted.setdefault(t, {}).update(dict.fromkeys(share, time.perf_counter()))
-                await connection.send("POST", "/v1/samples", body)
-        cpu = rig.cpu_seconds() - cpu
-        await rig.judged(channels * seconds)
-        await asyncio.sleep(1)
-        await asyncio.gather(*(socket.close() for socket in sockets), listeners)
-        events = ((at, orjson.loads(message)) for at, message in heard)
-        delays = [
-            1000 * (at - posted[event["t"]][event["channel"]])
-            for at, event in events
-            if event["type"] == "alarm.raised"
-        ]
-        alarms = len(rig.api.events(type="alarm.raised"))
-        assert len(delays) == alarms * LISTENERS
-        median, p99 = np.percentile(delays, [50, 99])
+
+async def _keep_up(rig, plant, seconds):
+    """Returns the lags in words, the CPU a sample after the first minute, and the memory."""
+    settling, lags = min(60, seconds // 2), []
+    async with Gateway(rig, plant) as gateway, Connection(rig.api.url) as connection:
+        for second in range(1, seconds + 1):
+            await gateway.until(second - 0.01)
+            lags.append((await connection.status())["lag"] + gateway.delay)
+            if second == settling:
+                cpu = rig.cpu_seconds()
+        costs = (rig.cpu_seconds() - cpu) / (seconds - settling) / len(plant.ids)
+        memory = rig.memory()
+    plant.check(rig)
+    worst = ", ".join(f"{third.max():.2f}" for third in np.array_split(lags, 3))
+    return f"largest lag in each third {worst} s", costs, memory
+
+
+async def memory(channels=1000, seconds=100):
+    """The growth from a fifth of the channels to all, so that what is spent once drops out."""
+    first, sizes = channels // 5, []
+    with running(snapshot_interval=2, archive_interval=1) as rig:
+        for name, count in ("pilot", first), ("plant", channels - first):
+            plant = Plant.stated(count, models=count, name=name)
+            await rig.put(plant.channels)
+            await plant.send_past(rig, seconds)
+            await asyncio.sleep(5)  # for the snapshots
+            waiting = await rig.archived()
+            sizes.append(rig.memory())
+        plant.check(rig)
+        worker, store = (sizes[1] - sizes[0]) / (channels - first) / 1000
         yield (
-            f"POST to alarm, {channels:,} channels, {LISTENERS} listeners, "
-            f"{60 * faults_a_second} faults a minute",
-            f"median {median:.0f} ms, p99 {p99:.0f} ms, over {alarms} alarms",
-            rig.shares(100 * cpu / seconds, "% of a core"),
+            f"Memory of a channel with its own model, after {seconds} samples",
+            f"{worker + store:.0f} kB (worker {worker:.0f}, store {store:.0f}), with its history "
+            f"and {waiting / channels / 1000:.0f} kB on the way to the archive",
+            "",
         )
