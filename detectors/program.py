@@ -26,16 +26,9 @@ from numpy.typing import NDArray
 
 from detectors.blocks import take_columns
 from detectors.contract import Detector, Report
+from detectors.entries import address_of, write_call
 from detectors.kernel import Array, direct, floats, kernel, step
-from detectors.native import (
-    CACHE_LINE,
-    address_of,
-    copy_bytes,
-    enter,
-    prefetch,
-    words_at,
-    write_call,
-)
+from detectors.memory import CACHE_LINE, copy_bytes, enter, prefetch, words_at
 
 Integers = NDArray[np.int64]
 
