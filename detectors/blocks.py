@@ -24,9 +24,6 @@ def take_columns(source: Array, columns: NDArray[np.int64], target: Array) -> No
 
 
 @kernel
-def any_beyond(values: Array, columns: NDArray[np.int64], low: Array, high: Array) -> bool:
-    found = False
-    for row in range(len(values)):
-        for i in range(len(columns)):
-            found |= values[row, columns[i]] < low[i] or values[row, columns[i]] > high[i]
-    return found
+def is_beyond(values: Array, column: int, low: float, high: float) -> bool:
+    """Of the first row."""
+    return bool(values[0, column] < low or values[0, column] > high)

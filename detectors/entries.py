@@ -34,13 +34,10 @@ def address_of(array: np.ndarray) -> int:
     return _word_at(id(array) + _DATA_FIELD).value
 
 
-def write_call(kernel: Any, arguments: tuple[Any, ...], arrays: list[np.ndarray]) -> list[int]:
-    """The kernel's entry, the number of words, and the arguments.
-
-    The words are good for as long as what is added to `arrays` is kept.
-    """
+def write_call(kernel: Any, arguments: tuple[Any, ...]) -> list[int]:
+    """The kernel's entry, the number of words, and the arguments, which must be kept."""
     words, kinds = [0, 0], [kernel]
-    _write(arguments, words, kinds, arrays)
+    _write(arguments, words, kinds)
     if not (entry := _entries.get(key := tuple(kinds))):
         with global_compiler_lock:
             signature = tuple(map(numba.typeof, arguments))
@@ -50,14 +47,13 @@ def write_call(kernel: Any, arguments: tuple[Any, ...], arrays: list[np.ndarray]
     return words
 
 
-def _write(items: tuple[Any, ...], words: list[int], kinds: list[Any], arrays: list[Any]) -> None:
+def _write(items: tuple[Any, ...], words: list[int], kinds: list[Any]) -> None:
     for item in items:
         if type(item) is np.ndarray:
             words += (address_of(item), *item.shape)
             kinds += item.dtype, item.ndim
-            arrays.append(item)
         elif isinstance(item, tuple):
-            _write(item, words, kinds, arrays)
+            _write(item, words, kinds)
         else:
             words += _INTEGER.unpack(_FLOAT.pack(item)) if isinstance(item, float) else [int(item)]
             kinds.append(type(item))

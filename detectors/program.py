@@ -72,6 +72,7 @@ class Steps:
         return self.numbers[start : self.used].reshape(shape)
 
     def call(self, compiled: Callable[..., Any], *arguments: Any) -> None:
+        """A tuple among the arguments lies in the space as a whole, or not at all."""
         self.calls.append((compiled, arguments))
 
     def columns(self, source: Array, columns: Integers) -> Array:
@@ -99,6 +100,17 @@ class Steps:
         """For a count of rows that is kept in Python. See `Program.report`."""
         self.counters.append(add_rows)
 
+    def parts(self) -> tuple[Any, ...]:
+        """All that the calls are made of, but for the space, which follows from the rest."""
+        parts, numbers = [self.numbers, self.used], self.numbers
+        for compiled, arguments in self.calls:
+            parts.append(compiled)
+            for argument in arguments:
+                first = argument[0] if isinstance(argument, tuple) else argument
+                if type(first) is not np.ndarray or first.base is not numbers:
+                    parts.append(argument)
+        return tuple(parts)
+
 
 class Program:
     """Valid on the thread that made it, and until anything else changes its detectors.
@@ -106,21 +118,18 @@ class Program:
     A row is put into `t` and `values`, and the calls leave their answer in `result`.
     """
 
-    __slots__ = ("_counters", "_kept", "_reported", "_words", "address", "thread")
+    __slots__ = ("_counters", "_parts", "_reported", "_words", "address", "thread")
 
-    def __init__(self, steps: Steps, t: Array, values: Array, result: Array) -> None:
-        copy = steps.space(sum([array.nbytes for array in steps.state]) // 8 + 1)
-        words = [0] * _STATE
-        words[_ALLOWED], words[_CALLS] = int(steps.rows), _STATE + 2 * len(steps.state)
-        words[_T : _COPY + 1] = map(address_of, (t, values, result, copy))
-        for array in steps.state:
-            words += address_of(array), array.nbytes
-        arrays: list[np.ndarray] = []
-        for compiled, arguments in steps.calls:
-            words += write_call(compiled, arguments, arrays)
-        words[_LATEST], words[_LENGTH] = len(words), len(words) + result.size
-        self._words = np.array(words + [0] * result.size, np.int64)
-        self._kept = steps.numbers, *[one for one in arrays if one.base is not steps.numbers]
+    def __init__(
+        self, steps: Steps, t: Array, values: Array, result: Array, earlier: "Program | None" = None
+    ) -> None:
+        """It is much quicker to make after an `earlier` one of the same detectors."""
+        self._parts = steps.parts()  # this also keeps the arrays whose addresses are written down
+        if earlier and _same(earlier._parts, self._parts):
+            self._words: Integers = earlier._words.copy()
+        else:
+            self._words = _written(steps, t, values, result)
+        self._words[_ALLOWED], self._words[_DONE] = steps.rows, 0
         self._counters, self._reported = tuple(steps.counters), 0
         self.address, self.thread = address_of(self._words), threading.get_ident()
 
@@ -150,6 +159,26 @@ class Program:
     def close(self) -> None:
         """Take no more rows, whoever still holds it."""
         self._words[_ALLOWED] = 0
+
+
+def _written(steps: Steps, t: Array, values: Array, result: Array) -> Integers:
+    copy = steps.space(sum([array.nbytes for array in steps.state]) // 8 + 1)
+    words = [0] * _STATE
+    words[_T : _COPY + 1] = map(address_of, (t, values, result, copy))
+    for array in steps.state:
+        words += (address_of(array), array.nbytes) if array.size else ()
+    words[_CALLS] = len(words)
+    for compiled, arguments in steps.calls:
+        words += write_call(compiled, arguments)
+    words[_LATEST], words[_LENGTH] = len(words), len(words) + result.size
+    return np.array(words + [0] * result.size, np.int64)
+
+
+def _same(parts: tuple[Any, ...], others: tuple[Any, ...]) -> bool:
+    return len(parts) == len(others) and all(
+        one is other or (type(one) is type(other) and type(one) in (int, float) and one == other)
+        for one, other in zip(parts, others, strict=True)
+    )
 
 
 def run_each(

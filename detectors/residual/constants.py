@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.blocks import any_beyond
 from detectors.contract import Finding, Report
-from detectors.kernel import Array
+from detectors.kernel import Array, kernel
 from detectors.program import Steps
 
 HOLD = 8
@@ -41,11 +40,10 @@ class Constants:
             np.maximum(report.score, 2.0 * by_row, out=report.score)
 
     def add_steps(self, steps: Steps, values: Array, columns: NDArray[np.int64]) -> None:
-        """`judge` has nothing to do for a row in which all stay well within their tolerance."""
+        """`judge` has nothing to do for a row in which all stay within their tolerance."""
         if (self.calm < HOLD).any():
             steps.at_most(0)
-        near = self.tolerance / 2
-        steps.call(any_beyond, values, columns, self.usual - near, self.usual + near)
+        steps.call(_any_away, values, columns, self.usual, self.tolerance)
 
     def _finding(self, row: int, j: int, value: float, away: bool) -> Finding:
         name = self.names[j]
@@ -53,3 +51,11 @@ class Constants:
         return Finding(
             row, "moved", name, bool(away), key=f"moved {name}", signals=(name,), detail=detail
         )
+
+
+@kernel
+def _any_away(values: Array, columns: NDArray[np.int64], usual: Array, tolerance: Array) -> bool:
+    away = False
+    for j in range(len(columns)):
+        away |= abs(values[0, columns[j]] - usual[j]) > tolerance[j]
+    return away

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from detectors.glr import GlrDetector
 from detectors.health.detector import Screened
 from detectors.health.screen import ABSURD, BAD, GOOD
 from detectors.kernel import Array, direct, floats
-from detectors.program import Steps
+from detectors.program import Integers, Steps
 from detectors.residual.detector import ResidualMonitor
 from detectors.residual.judged import Judged
 from schemas.channel import Channel
@@ -120,7 +120,7 @@ class Pipeline:
             steps.call(
                 tracing.write_diagnosis, trace, at, clean, judged, y, y := steps.space((1, m))
             )
-        fed = self._side_by_side(steps, y, innovations)
+        fed = self._side_by_side(steps, y, innovations) if self._watchers else y
         for watcher in self._watchers.values():
             report = Report(steps.space(1), steps.space(1), [])
             steps.add_detector(watcher.detector, watcher.part_of(fed), u, report)
@@ -214,10 +214,9 @@ class Pipeline:
         return bool(self.plan.glr or not self._residual)
 
     def _side_by_side(self, steps: Steps, y: Array, innovations: Array) -> Array:
-        m = self._outputs
-        both, white = steps.space((1, 2 * m)), np.arange(m)
-        white[self.plan.coarse if self.plan.glr else []] = -1
-        steps.call(take_columns, y, np.arange(m), both[:, :m])
+        m, both = self._outputs, steps.space((1, 2 * self._outputs))
+        white = _columns_but(m, *(self.plan.coarse if self.plan.glr else ()))
+        steps.call(take_columns, y, _columns_but(m), both[:, :m])
         steps.call(take_columns, innovations, white, both[:, m:])
         return both
 
@@ -332,3 +331,8 @@ class Pipeline:
             self._filter.set_design(glr.design_of(self.plan.glr, self.plan.context))
         self._watchers = self._build_watchers()
         outcome.findings.extend((name, Finding(row, "", active=False)) for name in self._watchers)
+
+
+@lru_cache(maxsize=256)
+def _columns_but(count: int, *left_out: int) -> Integers:
+    return np.array([-1 if column in left_out else column for column in range(count)])

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detectors.blocks import any_beyond
+from detectors.blocks import is_beyond
 from detectors.contract import Snapshot
-from detectors.kernel import Array, floats
+from detectors.kernel import Array
 from detectors.program import Steps
 from schemas.channel import Channel, Suppression
 from schemas.command import ApplyFit
@@ -88,8 +88,8 @@ class Router:
         if self.mode != "monitoring":
             steps.at_most(0)
         if switch := self.channel.alarms.suppress_when:
-            column = np.array([self.channel.columns.index(switch.signal)])
-            steps.call(any_beyond, values, column, *floats(_limits_of(switch))[:, None])
+            column = self.channel.columns.index(switch.signal)
+            steps.call(is_beyond, values, column, *_limits_of(switch))
         return self.evaluator.add_steps(steps, t, values)
 
     def note_row(self, row: Array) -> None:
