@@ -39,8 +39,8 @@ def latch_step(latches: Record, score: float) -> bool:
 class LatchedDetector(ABC):
     """A detector with one condition, whose kernel stops wherever `latch_step` asks it to.
 
-    The kernel takes its own arguments, then the latch, y, u, the first row, statistic and score. It returns
-    the first row that it has not done, and whether the latch has stopped it.
+    The kernel takes its own arguments, then the latch, y, u, the first row, statistic and score.
+    It returns the first row that it has not done, and whether the latch has stopped it.
     """
 
     latch: Record

@@ -76,7 +76,7 @@ class SensorDiagnosis:
     def add_steps(self, steps: Steps, values: Array) -> Published:
         """`process` for one row. Returns where its results will be."""
         now = self._group.state
-        z, out = steps.space(values.shape), new_published(*values.shape, steps.space)
+        z, out = steps.space(values.shape), new_published(1, values.size, steps.space)
         steps.changes(now.status, now.sensors, now.model.used, now.model.swept, now.model.centred)
         steps.changes(now.levels.mean, now.levels.plain, now.history)
         steps.changes(*now.features, *now.predictions, *now.block)

@@ -153,7 +153,7 @@ class ResidualMonitor:
             steps.at_most(_FEEDBACK_ROWS - 1 - self._deviations.now % _FEEDBACK_ROWS)
         if len(self._constant):
             self._constants.add_steps(steps, values, self._constant)
-        out, matters = empty_judged(*values.shape, steps.space), steps.space(values.shape)
+        out, matters = empty_judged(1, values.size, steps.space), steps.space(values.shape)
         steps.changes(*self._rounding)
         varying = steps.columns(values, self._varying)
         steps.call(rounding.rows_until_change, self._rounding, varying, 0)

@@ -181,13 +181,7 @@ class Partition:
             commit.reject(position, reason, b" ".join(field[:500] for field in fields[:8]))
             return
         if isinstance(content, list):
-            for table in content:
-                if isinstance(table, Samples):
-                    self._take_samples(commit, position, table)
-                else:
-                    self._take(commit, position, table)
-            if self._gathering.rows >= _ROWS_A_CALL:
-                self._judge_gathered(commit)
+            self._take_tables(commit, position, content)
             return
         self._judge_gathered(commit)
         if isinstance(content, Order):
@@ -201,10 +195,21 @@ class Partition:
         elif isinstance(content, Lost):
             await self._make_good(commit, position)
 
+    def _take_tables(
+        self, commit: Commit, position: Position, tables: list[Block | Samples]
+    ) -> None:
+        for table in tables:
+            if isinstance(table, Samples):
+                self._take_samples(commit, position, table)
+            else:
+                self._take(commit, position, table)
+        if self._gathering.rows >= _ROWS_A_CALL:
+            self._judge_gathered(commit)
+
     def _take_samples(self, commit: Commit, position: Position, samples: Samples) -> None:
         """This is the one place where Python sees each channel of a quiet plant."""
         (channels, signals, rows), arrival, now = samples, position[0] / 1000, self._now
-        quiet, others, replaying = [], [], self._replaying
+        quiet, others, replaying = list[Runner](), list[int](), self._replaying
         for runner in map(self._runners.get, channels):
             if (
                 runner
