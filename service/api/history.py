@@ -78,8 +78,8 @@ class Histories:
         keys = store.keys(channel)
         batch = await read_batch(store.link, keys, channel=channel)
         created = int(await store.link.run(command("HGET", keys.created, channel)) or 0)
-        waiting = await in_thread(lambda: [table for *_, table in batch.tables(only=channel)])
-        return Span(store.archive, query._replace(created=created), waiting)
+        query = query._replace(created=created, partition=store.partition(channel))
+        return Span(store.archive, query, await in_thread(batch.history))
 
     async def _has_all_after(self, channel: str, ring: Array, after: float) -> bool:
         """What came before the ring's oldest judged row is older, unless a clock was set back."""

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from service.archive.batches import batch_folder, groups_of, open_batch, read_group, rows_table
 from service.archive.location import Location
 from service.archive.parts import folder_of, list_parts
 from service.archive.tables import Table, in_order, joined, numbers_of, open_parquet
 
 _ATTEMPTS = 5
+_BATCH_GROUPS_A_STEP = 64
 
 
 class Query(NamedTuple):
@@ -25,6 +27,7 @@ class Query(NamedTuple):
     """Included."""
     created: int = 0
     """Rows that were stored earlier are those of a deleted channel of the same id."""
+    partition: int = 0
 
 
 def read_history(
@@ -65,6 +68,14 @@ def time_range(
     return None
 
 
+@contextlib.contextmanager
+def _naming_damage(path: str) -> Iterator[None]:
+    try:
+        yield
+    except pa.ArrowInvalid as error:
+        raise OSError(f"{path} is damaged; move it away: {error}") from None
+
+
 class _Scan:
     """Opens each file and reads each row group only when the earliest time in it has come."""
 
@@ -76,6 +87,7 @@ class _Scan:
         self._steps: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
         if location:
+            self._plan_batches(location)  # first, for their rows move on to the channel's files
             folder = folder_of("history", query.channel)
             for part in list_parts(location, folder)[0]:
                 if part.last >= query.created:
@@ -98,11 +110,37 @@ class _Scan:
         if latest > self._query.after and earliest <= self._query.until:
             heapq.heappush(self._steps, (earliest, next(self._order), step))
 
+    def _plan_batches(self, location: Location) -> None:
+        query, folder = self._query, batch_folder(self._query.partition)
+        found = []
+        for part in list_parts(location, folder)[0]:
+            if part.last >= query.created:
+                with _naming_damage(path := f"{folder}/{part.name}"):
+                    groups = groups_of(location, path, part.size)
+                found += [
+                    (group.first_t, group.last_t, path, number)
+                    for number, group in enumerate(groups)
+                    if group.first_channel <= query.channel <= group.last_channel
+                    and group.last_t > query.after
+                    and group.first_t <= query.until
+                ]
+        for start in range(0, len(found), _BATCH_GROUPS_A_STEP):
+            firsts, lasts, *places = zip(*found[start : start + _BATCH_GROUPS_A_STEP], strict=True)
+            self._plan(min(firsts), max(lasts), partial(self._read_batches, location, *places))
+
+    def _read_batches(
+        self, location: Location, paths: Sequence[str], groups: Sequence[int]
+    ) -> None:
+        rows = []
+        for path, group in zip(paths, groups, strict=True):
+            with _naming_damage(path), location.open(path) as source:
+                rows += read_group(open_batch(source), group, self._query.channel)
+        if rows:
+            self._held.append(self._selected(rows_table(rows)))
+
     def _open(self, location: Location, path: str) -> None:
-        try:
+        with _naming_damage(path):
             file = open_parquet(location.open(path))
-        except pa.ArrowInvalid as error:
-            raise OSError(f"{path} is damaged; move it away: {error}") from None
         names = file.schema.names
         wanted, t = self._wanted(names), names.index("t")
         for group in range(file.num_row_groups):

@@ -121,8 +121,8 @@ def parquet_writer(sink: object, schema: Any) -> Any:
     )
 
 
-def open_parquet(source: object) -> Any:
-    return pq.ParquetFile(source, page_checksum_verification=True)
+def open_parquet(source: object, **options: Any) -> Any:
+    return pq.ParquetFile(source, page_checksum_verification=True, **options)
 
 
 def from_parquet(content: bytes) -> Table:

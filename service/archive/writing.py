@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from schemas.base import EARLIEST_TIME, LATEST_TIME
+from service.archive.batches import BATCHES
 from service.archive.location import Location
 from service.archive.parts import DAY, KINDS, Part, list_parts
 from service.archive.tables import Table, as_parquet, from_parquet, in_order, joined, numbers_of
@@ -28,18 +29,22 @@ class _Addition(NamedTuple):
     rows: Table
 
 
-def add_rows(location: Location, folder: str, rows: Table) -> None:
-    """Adding rows that are there already changes nothing, so this can be repeated after a kill."""
+def add_rows(location: Location, folder: str, rows: Table, *, merging: bool = True) -> None:
+    """Adding rows that are there already changes nothing, so this can be repeated after a kill.
+
+    Without `merging`, only files that may have the same rows are written anew.
+    """
     parts, superseded = list_parts(location, folder)
     for part in superseded:
         location.delete(f"{folder}/{part.name}")
-    for period, sources, additions in _merges(parts, list(_by_day(rows))):
+    largest = _LARGEST_MERGE_BYTES if merging else 0
+    for period, sources, additions in _merges(parts, list(_by_day(rows)), largest):
         _merge(location, folder, period, sources, additions)
 
 
 def expire(location: Location, stored_before: int, share: int, shares: int) -> None:
     """Delete the files whose newest row is older, in one of several shares of the folders."""
-    for kind in KINDS:
+    for kind in (BATCHES, *KINDS):
         for name in location.sizes(kind):
             if zlib.crc32(name.encode()) % shares == share and not name.startswith("."):
                 current, superseded = list_parts(location, folder := f"{kind}/{name}")
@@ -50,6 +55,9 @@ def expire(location: Location, stored_before: int, share: int, shares: int) -> N
 def _by_day(rows: Table) -> Iterator[_Addition]:
     t = np.clip(numbers_of(rows, "t"), EARLIEST_TIME, LATEST_TIME)
     days, stored = (t // DAY).astype("datetime64[D]"), numbers_of(rows, "stored")
+    if (days == days[0]).all():
+        yield _Addition(Part(str(days[0]), int(stored.min()), int(stored.max()), rows.nbytes), rows)
+        return
     order = np.argsort(days, kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(days[order])) + 1):
         own, stamps = rows.take(places), stored[places]
@@ -58,24 +66,24 @@ def _by_day(rows: Table) -> Iterator[_Addition]:
 
 
 def _merges(
-    parts: list[Part], additions: list[_Addition]
+    parts: list[Part], additions: list[_Addition], largest: int
 ) -> Iterator[tuple[str, list[Part], list[_Addition]]]:
     """Each file to write: its period, the files that go into it, and the new rows."""
     today = additions[-1].part.period
     for month, (old, new) in _grouped(parts, additions, len("2026-03")).items():
         whole = [part for part in old if part.period == month]
         again = any(part.last >= each.part.first for part in whole for each in new)
-        if again or (month < today[: len(month)] and _fits(old, new)):
+        if again or (month < today[: len(month)] and _size(old, new) <= largest):
             if new or len(old) > 1:
                 yield month, old, new
             continue
         daily = [part for part in old if part.period != month]
         for day, (own, added) in _grouped(daily, new, len(today)).items():
-            if day < today and _fits(own, added):
+            if day < today and _size(own, added) <= largest:
                 if added or len(own) > 1:
                     yield day, own, added
             elif added:
-                yield day, _absorbed(own, added[0].part), added
+                yield day, _absorbed(own, added[0].part, largest), added
 
 
 def _grouped(
@@ -89,19 +97,18 @@ def _grouped(
     return groups
 
 
-def _fits(parts: list[Part], additions: list[_Addition]) -> bool:
-    sizes = [part.size for part in parts] + [addition.part.size for addition in additions]
-    return sum(sizes) <= _LARGEST_MERGE_BYTES
+def _size(parts: list[Part], additions: list[_Addition]) -> int:
+    return sum(part.size for part in parts) + sum(addition.part.size for addition in additions)
 
 
-def _absorbed(parts: list[Part], new: Part) -> list[Part]:
+def _absorbed(parts: list[Part], new: Part, largest: int) -> list[Part]:
     """The newest files, for as long as each is no larger than what comes after it.
 
     A file that was stored no earlier may have the same rows, and is absorbed at any size.
     """
     absorbed, size, first = [], new.size, new.first
     for part in sorted(parts, key=lambda part: part.last, reverse=True):
-        small = part.size <= max(size, _SMALL_BYTES) and part.size + size <= _LARGEST_MERGE_BYTES
+        small = part.size <= max(size, _SMALL_BYTES) and part.size + size <= largest
         if not small and part.last < first:
             break
         absorbed.append(part)
@@ -129,7 +136,11 @@ def _read_or_set_aside(location: Location, path: str) -> Table | None:
     try:
         return from_parquet(content)
     except (pa.ArrowInvalid, OSError) as error:
-        log.error("an archive file is damaged", extra={"file": path, "reason": str(error)})
-        location.put(f"damaged/{path}.damaged", content)
-        location.delete(path)
+        set_aside(location, path, error)
         return None
+
+
+def set_aside(location: Location, path: str, error: Exception) -> None:
+    log.error("an archive file is damaged", extra={"file": path, "reason": str(error)})
+    location.put(f"damaged/{path}.damaged", location.read(path))
+    location.delete(path)

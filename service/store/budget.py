@@ -7,12 +7,12 @@ from service.settings import Settings
 
 # Shares of the store's memory limit. The rest is for channels, snapshots and unread samples.
 _HISTORY, _EVENTS, _JOURNAL, _REQUESTS = 1 / 8, 1 / 8, 1 / 32, 1 / 32
-_UNARCHIVED, _REPLAY = 1 / 16, 1 / 16
+_UNARCHIVED, _REPLAY, _TAIL = 1 / 16, 1 / 16, 1 / 32
 # About what one takes in Redis.
 _EVENT_BYTES, _JOURNAL_BYTES, _REQUEST_BYTES = 1000, 300, 120
 _FEWEST = 100
 _MOST_REQUESTS = 10_000
-_LARGEST_BATCH_BYTES = 16 * 2**20
+_LARGEST_BATCH_BYTES = _LARGEST_TAIL_BYTES = 16 * 2**20
 
 
 class Budget(NamedTuple):
@@ -23,6 +23,8 @@ class Budget(NamedTuple):
     """Fingerprints, by which a repeated request is recognised."""
     replay_bytes: float
     """Of samples that have been judged, and that no snapshot has yet."""
+    tail_bytes: int
+    """Of the log, before its rows are moved to the channels' own keys."""
     batch_bytes: int
     """Rows and events are archived at once when they amount to this."""
     unarchived_bytes: int
@@ -42,6 +44,7 @@ class Budget(NamedTuple):
             journal=count(settings.journal_kept, _JOURNAL, _JOURNAL_BYTES),
             requests=count(_MOST_REQUESTS, _REQUESTS, _REQUEST_BYTES),
             replay_bytes=_REPLAY * memory,
+            tail_bytes=int(min(_LARGEST_TAIL_BYTES, _TAIL * memory)),
             batch_bytes=int(min(_LARGEST_BATCH_BYTES, unarchived / 4, _UNARCHIVED * memory)) + 1,
             unarchived_bytes=unarchived + 1,
         )

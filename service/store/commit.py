@@ -2,8 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import orjson
@@ -15,20 +14,19 @@ from schemas.channel import Channel
 from schemas.command import Command
 from schemas.event import Event
 from schemas.overview import Attention, JournalEntry
-from service.store import unarchived
 from service.store.cursor import Mark
 from service.store.entries import Position, id_of, order_fields
 from service.store.keys import Keys
-from service.store.link import Argument
+from service.store.link import Argument, Write
 from service.store.records import Snapshot
 from service.store.revisions import packed
-from service.store.rings import Rings
+from service.store.row_log import Draft, Entry
 from service.store.store import Store
 
 JUMPS_KEPT = 200
 REJECTED_KEPT = 100
 
-_FIELDS_A_WRITE = 1000  # Lua can unpack only so many words
+_WORDS_A_WRITE = 2000  # Lua can unpack only so many
 _EXCERPT = 500
 
 
@@ -40,25 +38,30 @@ class Commit:
         self.stored = stored
         """The commit's millisecond, by which the archive orders its rows."""
         self.has_events = False
-        self.has_deletion = False
-        """Then it takes no more entries: a new channel of that id must be stored later."""
-        self.pack_bytes = self.unarchived_bytes = 0
+        self.deleted: set[str] = set()
+        self.archive_only = False
+        """Its rows are in the channels' histories already."""
+        self.draft = Draft()
+        self.pack_bytes = 0
         self.counters: Counter[str] = Counter()
         self.budget = store.budget
         self.ring_bytes = self.budget.history_bytes // max(1, channels)
-        self.blocks: defaultdict[str, list[tuple[bytes, int, bytes]]] = defaultdict(list)
+        """What each channel may keep in its ring, if there are so many."""
         self._keys = keys
         self._settings = store.settings
         self._archiving = store.archive is not None
         self._now = time.time()
-        self._words: list[Argument] = []
-        self._rows_to_archive: list[tuple[str, bytes]] = []
-        self._events_to_archive: list[tuple[str, int, str]] = []
+        self._writes: list[Write] = []
         self._fields: defaultdict[str, dict[str, bytes | None]] = defaultdict(dict)
 
     @property
     def has_writes(self) -> bool:
-        return bool(self._words or self._fields or self.blocks)
+        return bool(self._writes or self._fields or self.draft)
+
+    @property
+    def has_deletion(self) -> bool:
+        """Then it takes no more entries: a new channel of that id must be stored later."""
+        return bool(self.deleted)
 
     def publish(self, event: Event) -> None:
         self.last_event, self.has_events = self.last_event + 1, True
@@ -98,6 +101,7 @@ class Commit:
     def state(self, channel: str, record: bytes) -> None:
         self._fields[self._keys.states][channel] = record
         self._fields[self._keys.latest][channel] = None
+        self.draft.note_state(channel)
 
     def columns(self, channel: str, line: bytes) -> None:
         self._write("HPUSHLINE", self._keys.columns, channel, line)
@@ -110,13 +114,9 @@ class Commit:
     def created(self, channel: str) -> None:
         self._fields[self._keys.created][channel] = b"%d" % self.stored
 
-    def archive_rows(self, channel: str, rows: bytes) -> None:
-        if self._archiving:
-            self._rows_to_archive.append((channel, rows))
-
     def archive_event(self, channel: str, number: int, text: str) -> None:
         if self._archiving:
-            self._events_to_archive.append((channel, number, text))
+            self.draft.add_event(channel, number, text)
 
     def note_archiving(self) -> None:
         """That the archive has, or is about to get, all rows and events that the store has."""
@@ -134,16 +134,13 @@ class Commit:
         """Judged rows of many channels with one layout: row i is of `channels[i]`.
 
         It becomes that channel's last row, and `processed[i]` its count; the rest of its state
-        stays. A channel may repeat, in order. The arguments are kept, so they must not change.
+        stays. A channel may repeat, in order.
         """
-        for channel, row, count in zip(channels, trace, processed, strict=True):
-            self.block(channel, digest, row[None])
-            self._fields[self._keys.latest][channel] = count.tobytes() + digest + row.tobytes()
+        self.draft.add_rows(digest, channels, trace, processed)
 
     def block(self, channel: str, digest: bytes, trace: NDArray[np.float64]) -> None:
         """Rows of one channel, judged or late. Its state stays as it is."""
-        self.blocks[channel].append((digest, trace.shape[1], trace.tobytes()))
-        self.archive_rows(channel, digest + trace.tobytes())
+        self.draft.add_block(channel, digest, trace)
 
     def alarms(self, channel: str, alarms: list[Alarm], attention: Attention | None) -> None:
         listed = [alarm.model_dump(mode="json") for alarm in alarms]
@@ -169,8 +166,8 @@ class Commit:
 
     def forget(self, channel: str) -> None:
         keys = self._keys
-        self.has_deletion = True
-        self.blocks.pop(channel, None)
+        self.deleted.add(channel)
+        self.draft.note_state(channel)
         self._fields.pop(keys.revisions(channel), None)
         self._write("DEL", keys.history(channel), keys.jumps(channel), keys.revisions(channel))
         self._write("HDEL", keys.columns, channel)
@@ -185,42 +182,33 @@ class Commit:
         ):
             self._fields[key][channel] = None
 
-    def advance(self, position: Position, needed_from: Position) -> None:
-        """Entries before `needed_from` are in every snapshot that they concern."""
-        newest = ("events", self.last_event, "stamp", self._stamp) if self.has_events else ()
-        self._write(
-            "HSET", self._keys.progress, "position", id_of(position), "stored", self.stored, *newest
-        )
-        self._write("XTRIM", self._keys.samples, "MINID", id_of(needed_from))
+    def entry(self) -> Entry | None:
+        """What it adds to the log."""
+        return self.draft.entry(self.stored, for_archive=self._archiving) if self.draft else None
 
-    def words(self, rings: Rings) -> list[Argument]:
-        """The writes, as commit.lua takes them."""
-        words = self._words.copy()
-        history = rings.writes(self.blocks, self.ring_bytes)
-        for write in chain(history, self._archive_writes(), self._gathered_writes()):
-            words += len(write), *write
-        return words
-
-    def _archive_writes(self) -> Iterator[tuple[Argument, ...]]:
-        if self._rows_to_archive or self._events_to_archive:
-            entry = unarchived.encode(self.stored, self._rows_to_archive, self._events_to_archive)
-            self.unarchived_bytes = entry.size
-            fields = "contents", entry.contents, "rows", entry.rows, "events", entry.events
-            yield "XADD", self._keys.unarchived, f"{self.stored}-0", *fields
-            yield "HINCRBY", self._keys.progress, "unarchived", entry.size
-
-    def _gathered_writes(self) -> Iterator[tuple[Argument, ...]]:
+    def writes(self) -> Iterator[Write]:
+        """All but those of the log and the rings."""
+        yield from self._writes
+        if self.has_events:
+            yield "HSET", self._keys.progress, "events", self.last_event, "stamp", self._stamp
         for name, count in self.counters.items():
             yield "HINCRBY", self._keys.counters, name, count
         for key, fields in self._fields.items():
-            kept: list[Argument] = []
-            for channel, value in fields.items():
-                if value is None:
-                    yield "HDEL", key, channel
-                else:
-                    kept += channel, value
-            for start in range(0, len(kept), 2 * _FIELDS_A_WRITE):
-                yield "HSET", key, *kept[start : start + 2 * _FIELDS_A_WRITE]
+            yield from hash_writes(key, fields)
 
     def _write(self, *words: Argument) -> None:
-        self._words += len(words), *words
+        self._writes.append(words)
+
+
+def hash_writes(key: str, fields: Mapping[str, bytes | None]) -> Iterator[Write]:
+    """None deletes a field."""
+    kept: list[Argument] = []
+    gone: list[Argument] = []
+    for field, value in fields.items():
+        if value is None:
+            gone.append(field)
+        else:
+            kept += field, value
+    for verb, words in (("HDEL", gone), ("HSET", kept)):
+        for start in range(0, len(words), _WORDS_A_WRITE):
+            yield verb, key, *words[start : start + _WORDS_A_WRITE]

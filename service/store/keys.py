@@ -25,7 +25,7 @@ class Keys:
         self.columns = prefix + "columns"
         self.layouts = prefix + "layouts"
         self.created = prefix + "created"
-        self.unarchived = prefix + "unarchived"
+        self.log = prefix + "log"
         self.alarms = prefix + "alarms"
         self.attention = prefix + "attention"
         self.events = prefix + "events"

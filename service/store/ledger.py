@@ -1,19 +1,22 @@
 """A partition as its worker sees it: what was saved, what has arrived, and fenced commits."""
 
 import asyncio
+import contextlib
 import secrets
 import time
+from itertools import chain
 from typing import Any, NamedTuple
 
+from service.store.checkpoints import Checkpoints
 from service.store.commit import Commit
 from service.store.cursor import STAMPS, Mark
 from service.store.entries import START, Position, id_of, position_of
 from service.store.keys import keys_of
 from service.store.leases import Lease
-from service.store.link import Call, Script, StoreUnavailable, command, urgent
-from service.store.records import with_latest
-from service.store.rings import Rings
+from service.store.link import Argument, Call, Script, StoreUnavailable, command, urgent
+from service.store.records import decode_state, encode_state
 from service.store.store import Store, pairs
+from service.store.tails import TailMark, latest_in
 from service.store.unarchived import Batch
 
 _COMMIT, _ARCHIVED = Script("commit"), Script("archived")
@@ -44,7 +47,8 @@ class Ledger:
         """Whether the last owner had an archive."""
         self._store = store
         self._lease = lease
-        self._rings = Rings(self.keys, store.settings.history_rows)
+        self._checkpoints = Checkpoints(self.keys, store.settings.history_rows)
+        self._trimmed_to = START
         self._commits = 0
         self._count = _ENTRIES_AT_FIRST
         self._last_event = 0
@@ -66,6 +70,7 @@ class Ledger:
         self.position = position_of(position) if position else START
         self._commits = int(commits or 0)
         self._last_event = max(int(events or 0), position_of(newest[0][0])[0] if newest else 0)
+        await self._checkpoints.load(self._store.link, TailMark.decode(marks.get("tail")))
 
     @property
     def last_event(self) -> int:
@@ -87,7 +92,12 @@ class Ledger:
     async def states(self) -> dict[str, bytes]:
         """Each channel's state as last committed, for `decode_state`."""
         states, latest = await self.table(self.keys.states), await self.table(self.keys.latest)
-        return {id_: with_latest(state, latest.get(id_)) for id_, state in states.items()}
+        latest |= latest_in(self._checkpoints.tail, list(states))
+        for channel, record in latest.items():
+            if record and channel in states:
+                with contextlib.suppress(ValueError):  # a garbled one fails only its own channel
+                    states[channel] = encode_state(*decode_state(states[channel], record))
+        return states
 
     async def latest_revision(self, channel: str) -> int:
         call = command("HGET", self.keys.revisions(channel), "latest")
@@ -113,21 +123,33 @@ class Ledger:
         return Commit(self._store, self.keys, Mark(self._last_event, self._stamp), stored, channels)
 
     async def commit(self, commit: Commit, position: Position, needed_from: Position) -> None:
-        commit.advance(position, needed_from)
-        head = self._lease.fence, self._commits + 1, commit.pack_bytes
-        call = _COMMIT(self.keys.prefix, *head, *commit.words(self._rings))
+        """Entries before `needed_from` are in every snapshot that they concern."""
+        entry = commit.entry()
+        words: list[Argument] = []
+        for write in chain(commit.writes(), self._checkpoints.writes(commit, entry)):
+            words += len(write), *write
+        if needed_from != self._trimmed_to:
+            words += 4, "XTRIM", self.keys.samples, "MINID", id_of(needed_from)
+        unarchived = entry.unarchived_bytes if entry else 0
+        head = self._lease.fence, self._commits + 1, commit.pack_bytes, unarchived
+        marks = id_of(position), commit.stored, self._checkpoints.mark.encode()
+        call = _COMMIT(self.keys.prefix, *head, *marks, *words)
         if not await self._insist(call, read=position if position > self.position else None):
             raise Fenced
         if commit.last_event > self._last_event:
             self._published.set()
         self.position, self._last_event = position, commit.last_event
-        self.stored, self.unarchived = commit.stored, self.unarchived + commit.unarchived_bytes
+        self.stored, self.unarchived = commit.stored, self.unarchived + unarchived
+        self._trimmed_to = needed_from
         self._commits += 1
 
     async def note_archived(self, error: str, batch: Batch | None = None) -> None:
         """Say what is amiss with the archive, and let go of a batch that it has now."""
         entries = batch.entries if batch else []
-        done = entries[-1].stored if entries else 0, sum(entry.size for entry in entries)
+        done = (
+            entries[-1].stored if entries else 0,
+            sum(entry.unarchived_bytes for entry in entries),
+        )
         call = _ARCHIVED(self.keys.prefix, self._lease.fence, error, *done)
         if (left := await self._store.link.run(call, durable=True)) < 0:
             raise Fenced

@@ -24,6 +24,8 @@ from redis.crc import key_slot
 from service.settings import SetupError
 
 Argument = bytes | str | int | float
+Write = tuple[Argument, ...]
+"""A command that a script is to run."""
 Address = tuple[str, int] | None
 """A node of a cluster; None is the server that the URL names."""
 

@@ -45,15 +45,13 @@ def encode_state(summary: dict[str, Any], last_row: bytes) -> bytes:
     return _joined(summary, last_row)
 
 
-def decode_state(raw: bytes) -> tuple[dict[str, Any], bytes]:
-    return _parted(raw)
-
-
-def with_latest(state: bytes, latest: bytes | None) -> bytes:
+def decode_state(raw: bytes, latest: bytes | None = None) -> tuple[dict[str, Any], bytes]:
+    """`latest` is a newer count of processed rows in 8 bytes, and then a newer last row."""
+    summary, last_row = _parted(raw)
     if not latest:
-        return state
-    processed = int.from_bytes(latest[:8], "little")
-    return encode_state(decode_state(state)[0] | {"processed": processed}, latest[8:])
+        return summary, last_row
+    summary["processed"] = int.from_bytes(latest[:8], "little")
+    return summary, latest[8:]
 
 
 @lru_cache(maxsize=256)

@@ -1,45 +1,77 @@
 """The recent history of each channel: a list in Redis that is kept to a size."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 from service.store.keys import Keys
-from service.store.link import Argument
+from service.store.link import Link, Script, Write
 from service.store.records import DIGEST
+from service.store.row_log import Stretch
 
+_RINGS = Script("rings")
 _FEWEST_ROWS = 10
 _SHRINKAGE = 0.8
+_ROWS_NEVER_SPLIT = 32
 
 
 class Rings:
-    """Of one partition. It learns only of commits that are made."""
+    """Of one partition. It knows each item's size, so Redis need not read a list to trim it."""
 
     def __init__(self, keys: Keys, most_rows: int) -> None:
-        self.widths: dict[str, int] = {}
         self._keys = keys
         self._most_rows = most_rows
-        self._untrimmed: Counter[str] = Counter()
-        self._bytes = math.inf
+        self._row_bytes: dict[str, int] = {}
+        self._item_bytes: dict[str, list[int]] = {}
+        self._share = math.inf
+        """What the rings were last trimmed to, or more."""
 
-    def writes(
-        self, blocks: Mapping[str, Iterable[tuple[bytes, int, bytes]]], size: int
-    ) -> Iterator[tuple[Argument, ...]]:
-        due = set(self.widths) if size < _SHRINKAGE * self._bytes else set()
-        self._bytes = size if due else max(self._bytes, size)
-        for channel, own in blocks.items():
-            for digest, width, raw in own:
-                self.widths[channel], rows = width, self._rows(width, size)
-                step = (rows // 4 + 1) * 8 * width
-                for start in range(max(0, len(raw) - rows * 8 * width), len(raw), step):
-                    yield "RPUSH", self._keys.history(channel), digest + raw[start : start + step]
-                self._untrimmed[channel] += len(raw) // (8 * width)
-                if 4 * self._untrimmed[channel] > rows:
-                    due.add(channel)
-        for channel in due:
-            self._untrimmed[channel], width = 0, self.widths[channel]
-            kept = self._rows(width, size) * 8 * width + DIGEST
-            yield "KEEPBYTES", self._keys.history(channel), kept
+    async def load(self, link: Link) -> None:
+        cursor = None
+        while cursor != b"0":
+            cursor, rings = await link.run(_RINGS(self._keys.prefix, cursor or 0))
+            for channel, width, sizes in rings:
+                self._row_bytes[channel.decode()] = 8 * width
+                self._item_bytes[channel.decode()] = [size - DIGEST for size in sizes]
 
-    def _rows(self, width: int, size: int) -> int:
-        return min(max(_FEWEST_ROWS, size // (8 * width + DIGEST)), self._most_rows)
+    def forget(self, channel: str) -> None:
+        self._row_bytes.pop(channel, None)
+        self._item_bytes.pop(channel, None)
+
+    def extend(self, stretches: Iterable[Stretch], share: int) -> Iterator[Write]:
+        """`share` is the bytes that each channel may keep."""
+        for channel, digest, trace, _ in stretches:
+            self._row_bytes[channel] = row_bytes = 8 * trace.shape[1]
+            rows, key = self._rows(row_bytes, share), self._keys.history(channel)
+            sizes = self._item_bytes.setdefault(channel, [])
+            # A ring is trimmed by whole items, so none may be more than a quarter of it.
+            step = max(rows // 4 + 1, _ROWS_NEVER_SPLIT)
+            for start in range(max(0, len(trace) - rows), len(trace), step):
+                item = trace[start : start + step].tobytes()
+                sizes.append(len(item))
+                yield b"RPUSH", key, digest + item
+            if _drop_oldest(sizes, rows * row_bytes):
+                yield b"LTRIM", key, -len(sizes), -1
+
+    def shrink(self, share: int) -> Iterator[Write]:
+        """With more channels or less memory, the rings of quiet channels must give way too."""
+        if share >= _SHRINKAGE * self._share:
+            self._share = max(self._share, share)
+            return
+        self._share = share
+        for channel, sizes in self._item_bytes.items():
+            row_bytes = self._row_bytes[channel]
+            if _drop_oldest(sizes, self._rows(row_bytes, share) * row_bytes):
+                yield b"LTRIM", self._keys.history(channel), -len(sizes), -1
+
+    def _rows(self, row_bytes: int, share: int) -> int:
+        return min(max(_FEWEST_ROWS, share // (row_bytes + DIGEST)), self._most_rows)
+
+
+def _drop_oldest(sizes: list[int], wanted: int) -> bool:
+    """Keep the newest items that together reach a size. Returns whether there were others."""
+    spare, count = sum(sizes) - wanted, 0
+    while spare >= sizes[count]:
+        spare -= sizes[count]
+        count += 1
+    del sizes[:count]
+    return count > 0

@@ -1,104 +1,76 @@
-"""Rows and events on their way to the archive: one stream a partition, one entry a commit."""
+"""The entries of the log that have yet to go to the archive."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 
-from service.archive.parts import Kind
-from service.archive.tables import Table, events_table, history_table, joined
-from service.store.entries import position_of
+from service.archive.batches import Rows, rows_table
+from service.archive.tables import Table, events_table
 from service.store.keys import Keys
 from service.store.link import Link, command
-from service.store.records import DIGEST
+from service.store.row_log import ITEM, ByChannel, Entry
 
-_ENTRIES_AT_FIRST, _ENTRIES_A_READ, _BYTES_A_READ = 4, 1000, 2**21
-
-
-class Entry(NamedTuple):
-    stored: int
-    """The commit's millisecond; no two commits of a partition have the same."""
-    contents: bytes
-    rows: bytes
-    events: bytes
-
-    @property
-    def size(self) -> int:
-        return len(self.contents) + len(self.rows) + len(self.events)
+_ENTRIES_AT_FIRST, _ENTRIES_A_READ, _BYTES_A_READ = 4, 1000, 2**20
+_DIGESTS_A_READ = 1000
 
 
 class Batch(NamedTuple):
     entries: list[Entry]
-    layouts: dict[bytes, list[str]]
-    """The names of the columns, by their digest."""
+    layouts: dict[bytes, str]
+    """The names of the columns as JSON, by their digest."""
 
-    def tables(self, only: str | None = None) -> Iterator[tuple[Kind, str, Table]]:
-        """The rows and the events of each channel; or only the rows, of one."""
-        chunks: defaultdict[str, list[tuple[int, memoryview]]] = defaultdict(list)
+    def rows(self) -> list[Rows]:
+        """Sorted by channel."""
+        return [
+            Rows(channel, self.layouts[digest], trace, stored)
+            for channel, digest, trace, stored in ByChannel(self.entries).stretches()
+        ]
+
+    def events(self) -> Iterator[tuple[str, Table]]:
         events: defaultdict[str, list[tuple[int, int, bytes]]] = defaultdict(list)
         for entry in self.entries:
-            row_index, event_index = orjson.loads(entry.contents)
-            rows, start = memoryview(entry.rows), 0
-            for channel, size in row_index:
-                if only in (None, channel):
-                    chunks[channel].append((entry.stored, rows[start : start + size]))
-                start += size
-            for (channel, number), text in zip(event_index, entry.events.splitlines(), strict=True):
+            for channel, number, text in entry.numbered_events():
                 events[channel].append((entry.stored, number, text))
-        for channel, own in chunks.items():
-            yield "history", channel, joined([*self._history(channel, own)])
-        for channel, texts in events.items() if only is None else ():
-            yield "events", channel, events_table(channel, texts)
+        for channel, own in events.items():
+            yield channel, events_table(channel, own)
 
-    def _history(self, channel: str, chunks: list[tuple[int, memoryview]]) -> Iterator[Table]:
-        for digest, alike in groupby(chunks, key=lambda chunk: bytes(chunk[1][:DIGEST])):
-            columns, run = self.layouts[digest], list(alike)
-            trace = np.frombuffer(b"".join(rows[DIGEST:] for _, rows in run))
-            counts = [(len(rows) - DIGEST) // (8 * len(columns)) for _, rows in run]
-            stored = np.repeat([stored for stored, _ in run], counts)
-            yield history_table(channel, columns, trace.reshape(-1, len(columns)), stored)
-
-
-def encode(
-    stored: int, chunks: Iterable[tuple[str, bytes]], events: list[tuple[str, int, str]]
-) -> Entry:
-    """Each chunk is the digest of its columns and then rows; each event has its number."""
-    listed = list(chunks)
-    sizes = [(channel, len(chunk)) for channel, chunk in listed]
-    contents = orjson.dumps([sizes, [event[:2] for event in events]])
-    rows = b"".join([chunk for _, chunk in listed])
-    return Entry(stored, contents, rows, "\n".join([text for *_, text in events]).encode())
+    def history(self) -> list[Table]:
+        """Of a batch that was read for one channel."""
+        return [rows_table(rows)] if (rows := self.rows()) else []
 
 
 async def read_batch(
     link: Link, keys: Keys, *, most_bytes: float = np.inf, channel: str | None = None
 ) -> Batch:
-    """The oldest entries, up to a size; or all that there are now of one channel."""
-    newest = await link.run(command("HGET", keys.progress, "stored"))
-    entries, size, start, count = list[Entry](), 0, "-", _ENTRIES_AT_FIRST
-    name = b"" if channel is None else orjson.dumps(channel)
+    """The oldest entries, up to a size; or all rows that there are now of one channel."""
+    archived, newest = await link.run(command("HMGET", keys.progress, "archived", "stored"))
+    entries, size, start, count = list[Entry](), 0, int(archived or 0) + 1, _ENTRIES_AT_FIRST
+    digests: set[bytes] = set()
     while newest and size < most_bytes:
-        reply = await link.run(command("XRANGE", keys.unarchived, start, newest, "COUNT", count))
-        page = [Entry(position_of(id)[0], *fields[1::2]) for id, fields in reply]
-        for entry in page:
-            if name in entry.contents and size < most_bytes:
+        call = command("XRANGE", keys.log, start, newest, "COUNT", count)
+        page = Entry.read(await link.run(call))
+        earlier = len(entries)
+        for entry in page if channel is None else (entry.only(channel) for entry in page):
+            if size < most_bytes and (channel is None or entry.rows):
                 entries.append(entry)
                 size += entry.size
+        items = np.frombuffer(b"".join([entry.items for entry in entries[earlier:]]), ITEM)
+        digests.update(
+            np.unique(items["digest"].view("<u8")[items["rows"] > 0]).view("V8").tolist()
+        )
         if len(page) < count or page[-1].stored >= int(newest):
             break
         fitting = _BYTES_A_READ // max(entry.size for entry in page)
-        start, count = f"{page[-1].stored + 1}", max(1, min(fitting, _ENTRIES_A_READ, 4 * count))
-    digests = list({digest for entry in entries for digest in _digests(entry, channel)})
-    lines = await link.run_all([command("HGET", keys.layouts, digest) for digest in digests])
-    return Batch(entries, dict(zip(digests, map(orjson.loads, lines), strict=True)))
+        start, count = page[-1].stored + 1, max(1, min(fitting, _ENTRIES_A_READ, 4 * count))
+    return Batch(entries, await _layouts(link, keys, list(digests)))
 
 
-def _digests(entry: Entry, only: str | None) -> Iterator[bytes]:
-    start = 0
-    for channel, size in orjson.loads(entry.contents)[0]:
-        if only in (None, channel):
-            yield entry.rows[start : start + DIGEST]
-        start += size
+async def _layouts(link: Link, keys: Keys, digests: list[bytes]) -> dict[bytes, str]:
+    layouts: dict[bytes, str] = {}
+    for start in range(0, len(digests), _DIGESTS_A_READ):
+        some = digests[start : start + _DIGESTS_A_READ]
+        lines = await link.run(command("HMGET", keys.layouts, *some))
+        layouts |= {x: line.decode().strip() for x, line in zip(some, lines, strict=True) if line}
+    return layouts

@@ -1,6 +1,9 @@
 """Reading what the workers have committed."""
 
+import asyncio
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +13,11 @@ from numpy.typing import NDArray
 from schemas.overview import ArchiveStatus, PartitionStatus, RejectedEntry, WebhookStatus
 from service.store.entries import position_of
 from service.store.intake import ARCHIVE_FULL
-from service.store.keys import keys_of
+from service.store.keys import Keys, keys_of
 from service.store.link import Script, StoreFull, command
-from service.store.records import DIGEST, decode_columns, decode_state, with_latest
+from service.store.records import DIGEST, decode_columns, decode_state
 from service.store.store import Store, pairs
+from service.store.tails import Tails, latest_in
 
 _STATUS, _ROOM = Script("status"), Script("room")
 _LAYOUTS_CACHED = 50_000
@@ -41,15 +45,17 @@ class Health(NamedTuple):
 class Views:
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._tails = Tails(store.link)
         self._layouts: dict[bytes, tuple[str, ...]] = {}
 
     async def latest(self, channels: Iterable[str]) -> dict[str, Latest]:
         """Leaves out channels that no worker has taken up yet."""
-        channels = list(channels)
-        stored = await self._store.fields("states", channels)
-        newer = await self._store.fields("latest", channels)
-        stored = {channel: with_latest(raw, newer.get(channel)) for channel, raw in stored.items()}
-        states = {channel: decode_state(raw) for channel, raw in stored.items()}
+        shares: defaultdict[Keys, list[str]] = defaultdict(list)
+        for channel in channels:
+            shares[self._store.keys(channel)].append(channel)
+        states: dict[str, tuple[dict[str, Any], bytes]] = {}
+        for found in await asyncio.gather(*starmap(self._states, shares.items())):
+            states |= found
         if len(self._layouts) > _LAYOUTS_CACHED:
             self._layouts.clear()
         unknown = {row[:DIGEST]: channel for channel, (_, row) in states.items()}
@@ -63,17 +69,24 @@ class Views:
             latest[channel] = Latest(columns or _BARE_COLUMNS, numbers, summary)
         return latest
 
+    async def _states(
+        self, keys: Keys, channels: list[str]
+    ) -> dict[str, tuple[dict[str, Any], bytes]]:
+        (states, latest), tail = await self._tails.read(keys, "states", *channels)
+        newer = latest_in(tail, channels)
+        return {
+            channel: decode_state(state, newer.get(channel, record))
+            for channel, state, record in zip(channels, states, latest, strict=True)
+            if state is not None
+        }
+
     async def history(
         self, channel: str, limit: int
     ) -> tuple[tuple[str, ...], NDArray[np.float64]]:
         """The latest rows of the trace, oldest first, under the columns that it has now."""
         keys = self._store.keys(channel)
-        chunks, lines = await self._store.link.run_all(
-            [
-                command("LRANGE", keys.history(channel), -limit, -1),
-                command("HGET", keys.columns, channel),
-            ]
-        )
+        (chunks, lines), tail = await self._tails.read(keys, "history", channel, limit)
+        chunks += [digest + rows for entry in tail for digest, rows in entry.rows_of(channel)]
         layouts = decode_columns(lines or b"")
         columns = next(iter(layouts.values()), _BARE_COLUMNS)
         runs: list[tuple[tuple[str, ...], list[bytes]]] = [(columns, [])]

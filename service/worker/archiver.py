@@ -3,22 +3,23 @@
 import asyncio
 import contextlib
 import logging
-import threading
 import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from service.archive import Location
-from service.archive.parts import folder_of
-from service.archive.writing import add_rows, expire
+from service.archive.writing import expire
 from service.store import Store, StoreUnavailable
 from service.store.ledger import Fenced, Ledger
-from service.store.unarchived import Batch, read_batch
+from service.store.unarchived import read_batch
+from service.worker.archive_writer import ArchiveWriter
 
 log = logging.getLogger(__name__)
 
 _CHANNELS_A_SECOND = 20
-"""Each channel costs a file, so many channels are archived less often than `archive_interval`."""
+"""Many channels are archived less often than `archive_interval`, in fewer and larger files."""
+_LONGEST_DEALING_PAUSE = 600.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 5.0
 _STALLED_SECONDS = 30.0
 _SECONDS_TO_FINISH = 8.0
@@ -26,6 +27,7 @@ _LONGEST_BETWEEN_EXPIRIES = 3600.0
 _BATCHES_AHEAD = 2
 _BYTES_A_BATCH = 16 * 2**20
 _WRITERS = ThreadPoolExecutor(2, "archive")
+_DEALERS = ThreadPoolExecutor(2, "dealing")
 
 
 class Archiver:
@@ -37,27 +39,28 @@ class Archiver:
         self._store = store
         self._ledger = ledger
         self._location = location
-        self._channels = channels
+        self._writer = ArchiveWriter(location, ledger.partition, store.partitions, channels)
         self._error = ""
         self._stirred = asyncio.Event()
         self._progressed = asyncio.Event()
-        self._stopped = threading.Event()
-        self._pulse = 0.0
         self._next_expiry = 0.0
         self._finishing = False
+        self._written = asyncio.Event()
+        self._dealing_error = ""
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """At an orderly end, what is waiting is archived if that is quick."""
-        task = asyncio.create_task(self._run())
+        task, dealing = asyncio.create_task(self._run()), asyncio.create_task(self._keep_dealing())
         try:
             yield
             self._finishing = True
             self._stirred.set()
             await asyncio.wait([task], timeout=_SECONDS_TO_FINISH)
         finally:
-            self._stopped.set()
+            self._writer.stopped.set()
             task.cancel()
+            dealing.cancel()
 
     async def keep_up(self) -> None:
         """Call after a commit. Holds the samples back for a slow archive, not for a failing one."""
@@ -90,10 +93,8 @@ class Archiver:
                 continue
             if finishing:
                 return
-            pause, everywhere = _FIRST_PAUSE, self._channels() * self._store.partitions
-            await self._rest(
-                max(self._store.settings.archive_interval, everywhere / _CHANNELS_A_SECOND)
-            )
+            pause, interval = _FIRST_PAUSE, self._store.settings.archive_interval
+            await self._rest(max(interval, self._writer.all_channels / _CHANNELS_A_SECOND))
 
     async def _rest(self, seconds: float, *, deaf: bool = False) -> None:
         """A `deaf` rest is not cut short by a full batch."""
@@ -109,25 +110,40 @@ class Archiver:
             batch := await read_batch(self._store.link, ledger.keys, most_bytes=_BYTES_A_BATCH)
         ).entries:
             # Where replicas are waited for, nothing is archived that a failover could undo.
-            await ledger.note_archived(self._error)
-            await self._in_thread(lambda batch=batch: self._write(batch))  # type: ignore[misc]
-            await ledger.note_archived("", batch)
+            await ledger.note_archived(self._error or self._dealing_error)
+            await self._in_thread(partial(self._writer.write, batch))
+            await ledger.note_archived(self._dealing_error, batch)
             self._progressed.set()
+            self._written.set()
             if batch.entries[-1].stored >= newest:
                 break
-        if self._error or ledger.archive_error:
-            await ledger.note_archived("")
-            log.info("the archive works again", extra={"partition": ledger.partition})
+        self._written.set()
+        if self._error or ledger.archive_error != self._dealing_error:
+            await ledger.note_archived(self._dealing_error)
+            if not self._dealing_error:
+                log.info("the archive works again", extra={"partition": ledger.partition})
         self._error = ""
         if time.monotonic() > self._next_expiry and not self._finishing:
             await self._in_thread(self._expire, patient=True)
 
-    def _write(self, batch: Batch) -> None:
-        for kind, channel, table in batch.tables():
-            if self._stopped.is_set():
-                return
-            add_rows(self._location, folder_of(kind, channel), table)
-            self._pulse = time.monotonic()
+    async def _keep_dealing(self) -> None:
+        """Dealing out takes minutes, so it goes on beside the writing of new batches."""
+        pause, loop = _LONGEST_PAUSE, asyncio.get_running_loop()
+        while await self._written.wait():
+            self._written.clear()
+            try:
+                await loop.run_in_executor(_DEALERS, self._writer.deal_if_due)
+            except Exception as error:
+                self._dealing_error = _reason(error)
+                log.error(
+                    "cannot deal out the archive's batches; their rows stay there",
+                    extra={"partition": self._ledger.partition, "reason": self._dealing_error},
+                    exc_info=None if isinstance(error, OSError) else error,
+                )
+                await asyncio.sleep(pause)
+                pause = min(2 * pause, _LONGEST_DEALING_PAUSE)
+            else:
+                pause, self._dealing_error = _LONGEST_PAUSE, ""
 
     def _expire(self) -> None:
         retention = self._store.settings.archive_retention
@@ -141,10 +157,10 @@ class Archiver:
     async def _in_thread(self, work: Callable[[], None], *, patient: bool = False) -> None:
         """A shared folder that hangs raises nothing, so silence is shown too."""
         done = asyncio.get_running_loop().run_in_executor(_WRITERS, work)
-        self._pulse = time.monotonic()
+        self._writer.pulse = time.monotonic()
         try:
             while not (await asyncio.wait([done], timeout=_STALLED_SECONDS / 4))[0]:
-                if not patient and time.monotonic() - self._pulse > _STALLED_SECONDS:
+                if not patient and time.monotonic() - self._writer.pulse > _STALLED_SECONDS:
                     await self._complain(f"no answer for {_STALLED_SECONDS:.0f} s")
         finally:
             done.cancel()
