@@ -3,7 +3,6 @@
 import math
 import re
 import struct
-from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +77,7 @@ def id_of(position: Position) -> str:
     return f"{position[0]}-{position[1]}"
 
 
-def pack(contents: list[tuple[str | list[str], list[str], int]], numbers: "array[float]") -> bytes:
+def pack(contents: list[tuple[str | list[str], list[str], int]], numbers: bytes) -> bytes:
     """Tables as one value: (channel or channels, signals, rows) of each, then the rows of all.
 
     A `t` of NaN stands for the time of arrival.

@@ -97,6 +97,28 @@ def test_columns_must_be_equally_long(api, pump):
     assert response.json()["detail"] == "values.a: expected a list of 2, like t"
 
 
+def test_like_and_unlike_channels_may_be_mixed_in_any_order(api):
+    signals = {f"mixed-{n}": [["a", "b"], ["b", "a"], [f"own {n}"]][n % 3] for n in range(60)}
+    channels = [{"id": id, "period": 1, "outputs": names} for id, names in signals.items()]
+    api.insist("PUT", "/v1/channels", json=channels)
+
+    def values(n, t):
+        return {name: 100 * n + 10 * t + ord(name[0]) / 1000 for name in signals[f"mixed-{n}"]}
+
+    for times in [0], [1, 2]:
+        samples = [
+            {"channel": f"mixed-{n}", "t": t, "values": values(n, t)}
+            for t in times
+            for n in range(60)
+        ]
+        assert api.post("/v1/samples", json=samples).json() == {"accepted": len(samples)}
+    eventually(lambda: api.read("/v1/status")["lag"] == 0)
+    for n, (id, names) in enumerate(signals.items()):
+        history = api.read(f"/v1/channels/{id}/history", format="columns")["columns"]
+        for name in names:
+            assert history[f"measured.{name}"] == [values(n, t)[name] for t in range(3)]
+
+
 def test_one_unknown_channel_refuses_the_samples_of_all(api):
     ids = [api.create(PUMP) for _ in range(6)]
     samples = [{"channel": id, "t": 0, "values": ONE} for id in ids]
