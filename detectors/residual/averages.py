@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.kernel import Array, Record, kernel, record, step
+from detectors.kernel import Array, Record, floats, kernel, record, step
 from detectors.latch import latch_step, new_latch
 from detectors.residual.limits import SPANS, Limits
 from detectors.residual.predictor import Residuals
@@ -33,7 +33,8 @@ class Averages(NamedTuple):
 
 def gains(limits: Limits, slack: Array | float = 0.0) -> Array:
     """`slack` is a mean that each signal's residual may have on top of what its limit allows."""
-    return 1 / np.hstack([limits.energy - 1, limits.spread - 1, np.sqrt(limits.shift) + slack])
+    allowed = limits.energy - 1, limits.spread - 1, np.sqrt(limits.shift) + slack
+    return floats(1 / np.hstack(allowed))
 
 
 def new_averages(limits: Limits) -> Averages:
@@ -97,13 +98,17 @@ def condition_step(latches: Record, calm: Record, score: float) -> bool:
 @kernel
 def score_rows(
     averages: Averages, latch: Record, calm: Record, residuals: Residuals, start: int, score: Array
-) -> int:
-    """Score the rows from `start` on, up to news of the condition. Returns the first not done."""
+) -> tuple[int, bool]:
+    """Raise the scores from row `start` on to its own, up to news of the condition.
+
+    Returns the first row not done, and whether there is news.
+    """
     for row in range(start, len(score)):
-        score[row] = average_row(averages, residuals, row)
-        if condition_step(latch, calm, score[row]):
-            return row + 1
-    return len(score)
+        own = average_row(averages, residuals, row)
+        score[row] = max(score[row], own)
+        if condition_step(latch, calm, own):
+            return row + 1, True
+    return len(score), False
 
 
 def in_alarm(limits: Limits, residuals: Residuals, deadband: float) -> NDArray[np.bool_]:
