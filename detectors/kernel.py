@@ -12,12 +12,15 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from detectors import compiler
+
 Array = NDArray[np.float64]
 Record = NDArray[Any]
 """Named scalars that a kernel can change: a structured array of length one."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _digests: dict[str, str] = {}
 
 
@@ -28,24 +31,21 @@ def kernel(function: Function) -> Function:
     from step to step is free. There is no fast-math either, so a vectorised loop and its scalar
     remainder round alike and results do not depend on the length of a block.
     """
+    compiled = numba.njit(nogil=True, pipeline_class=compiler.KernelCompiler, **_OPTIONS)(function)
     setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_root() / _digest(function.__module__))
     try:
-        compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-        return cast("Function", compile_(function))
+        compiled._cache = compiler.KernelCache(function)
     finally:
         numba.config.CACHE_DIR = setting
+    return cast("Function", compiled)
 
 
 def step(function: Function) -> Function:
     """A small part of a kernel, inlined where it is called."""
     _digest(function.__module__)
     compile_ = numba.njit(
-        error_model="numpy",
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,
+        forceinline=True, no_cpython_wrapper=True, pipeline_class=compiler.StepCompiler, **_OPTIONS
     )
     return cast("Function", compile_(function))
 
@@ -109,7 +109,7 @@ def _digest(module_name: str) -> str:
     if module_name not in _digests:
         module = sys.modules[module_name]
         sources = {getattr(item, "__module__", None) for item in vars(module).values()}
-        digest = hashlib.sha256(Path(__file__).read_bytes())
+        digest = hashlib.sha256(Path(__file__).read_bytes() + Path(compiler.__file__).read_bytes())
         digest.update(Path(str(module.__file__)).read_bytes())
         for name in sorted(_digests.keys() & sources):
             digest.update(_digests[name].encode())

@@ -15,7 +15,7 @@ from service.monitor import Monitor
 from service.monitor.builders import BUILDERS
 from service.monitor.plan import Plan
 
-_NOTICE = "compiling the detectors for this machine; this takes half a minute, and only once"
+_NOTICE = "compiling the detectors for this machine; this takes 10 to 20 s, and only once"
 _CHANNEL = {
     "id": "warm-up",
     "period": 1,
@@ -92,3 +92,4 @@ def _compile_later_detectors() -> None:
 
 if __name__ == "__main__":
     _compile_later_detectors()
+    os._exit(0)  # someone is waiting, and Python would take long to collect numba's objects

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space, orth
 
 from schemas.channel import Channel
 from service.fitting.vouching import sensor_checks
@@ -48,6 +47,8 @@ def _checked_by_model(channel: Channel) -> list[str]:
         detectors and (detectors.residual or not (detectors.glr or detectors.parity))
     ):
         return []
+    from scipy.linalg import null_space, orth  # slow to import
+
     at_rest = null_space(np.array(model.A) - np.eye(len(model.A)) * (not model.continuous), 1e-9)
     if not at_rest.size:
         return channel.outputs
