@@ -11,7 +11,7 @@ from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.state import LearningBlock, new_block
 from detectors.diagnosis.virtual import DEPTH, own_blocks
 from detectors.kernel import Array, record
-from detectors.stored import Fields, load_fields, save_fields
+from detectors.stored import Fields, load_fields, load_lower_triangles, lower_triangles, save_fields
 
 _SHORT_SPANS = slice(0, 3)
 _LARGEST_GROWTH = 1.5
@@ -107,10 +107,12 @@ class Adaptation:
         self._unlearn_slow_drift(block.moments[-1] / block.moments[-1, -1], suspects)
 
     def snapshot(self) -> Snapshot:
-        return save_fields(self, _STORED)
+        waiting = lower_triangles(self._waiting.moments)
+        return {**save_fields(self, _STORED), "waiting_moments": waiting}
 
     def restore(self, snapshot: Snapshot) -> None:
         load_fields(self, _STORED, snapshot)
+        load_lower_triangles(self._waiting.moments, snapshot["waiting_moments"])
 
     def _reference(self) -> Array:
         first_fit = Gaussian(self._baseline.mean, self._baseline.covariance)
@@ -192,7 +194,6 @@ _STORED: Fields = {
     "level_peak": "peak",
     "rare_jump": "jump",
     "trend": "_trend",
-    "waiting_moments": "_waiting.moments",
     "waiting_squares": "_waiting.squares",
     "waiting_peaks": "_waiting.peaks",
     "waiting_jumps": "_waiting.jumps",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.contract import Snapshot
 from detectors.diagnosis import tuning
 from detectors.diagnosis.baseline import Baseline
 from detectors.diagnosis.evidence import new_history
@@ -20,10 +21,28 @@ from detectors.diagnosis.virtual import (
 )
 from detectors.health.freeze import FREEZE, STORED_FREEZE
 from detectors.kernel import Array, Record, record
-from detectors.stored import Fields
+from detectors.stored import (
+    Fields,
+    RecordFields,
+    load_fields,
+    load_lower_triangles,
+    lower_triangles,
+    save_fields,
+)
 
 NEVER = 2**62
 SPANS = len(tuning.LEVEL_SPANS)
+
+_NEW_STATUS = record(
+    upset=False,
+    now=0,
+    skipped=0,
+    block_rows=0,
+    inspect=False,
+    withholding=False,
+    novelty=0.0,
+    novel=False,
+)
 
 _NEW_SENSOR = record(
     # The reading is taken for (1 + gain) · truth + offset + rate · (row − anchor).
@@ -131,19 +150,9 @@ def new_state(baseline: Baseline) -> State:
         limit=np.full((SPANS, m), np.inf),
         persistence=np.ones((SPANS, m)),
     )
-    status = record(
-        upset=False,
-        now=0,
-        skipped=0,
-        block_rows=0,
-        inspect=False,
-        withholding=False,
-        novelty=0.0,
-        novel=False,
-    )
     model = new_regression(DEPTH * m)
     parts = new_features(m), new_predictions(m), levels, new_history(m), new_block(m)
-    return State(status, sensors, limits, model, *parts)
+    return State(_NEW_STATUS.repeat(1), sensors, limits, model, *parts)
 
 
 def set_model(state: State, mean: Array, covariance: Array, rounding: Array) -> None:
@@ -162,39 +171,65 @@ def set_model(state: State, mean: Array, covariance: Array, rounding: Array) -> 
     state.levels.persistence[:] = np.minimum(variance[[0, -2, -2, -1, -1]] / variance[0], 1.0)
 
 
-STORED: Fields = {
-    "row": "status.now",
-    "rows_skipped": "status.skipped",
-    "block_rows": "status.block_rows",
-    "upset": "status.upset",
-    "upset_row": "sensors.upset_at",
-    "inspect_next_row": "status.inspect",
-    "withholding": "status.withholding",
-    "novelty": "status.novelty",
-    "unfamiliar": "status.novel",
-    "corrected": "sensors.corrected",
-    "correction_gain": "sensors.gain",
-    "correction_offset": "sensors.offset",
-    "correction_rate": "sensors.rate",
-    "correction_row": "sensors.anchor",
-    "withheld": "sensors.withheld",
-    "doubtful": "sensors.doubtful",
-    "wild_row": "sensors.wild_at",
-    "stuck": "sensors.stuck",
-    "withdrawn_row": "sensors.withdrawn_at",
-    "scatter": "sensors.scatter",
-    "suspected_error": "sensors.suspected_error",
-    "named": "sensors.named",
-    "acted_on": "sensors.acted_on",
-    "review_row": "sensors.review_at",
-    "quiet_until": "sensors.quiet_until",
-    "reading": "sensors.reading",
-    "last_value": "sensors.last",
-    "lowest": "sensors.lowest",
-    "highest": "sensors.highest",
-    "unfamiliarity": "sensors.unfamiliarity",
-    "virtual_at_run_start": "sensors.frozen_virtual",
-    **{name: f"sensors.{field}" for name, field in STORED_FREEZE.items()},
+def save(state: State) -> Snapshot:
+    return {
+        "status": _STORED_STATUS.save(state.status),
+        "sensors": _STORED_SENSORS.save(state.sensors),
+        "block_moments": lower_triangles(state.block.moments),
+        **save_fields(state, _STORED),
+    }
+
+
+def load(state: State, snapshot: Snapshot) -> None:
+    _STORED_STATUS.load(state.status, snapshot["status"])
+    _STORED_SENSORS.load(state.sensors, snapshot["sensors"])
+    load_lower_triangles(state.block.moments, snapshot["block_moments"])
+    load_fields(state, _STORED, snapshot)
+
+
+_STORED_STATUS = RecordFields(
+    _NEW_STATUS.dtype,
+    {
+        "row": "now",
+        "rows_skipped": "skipped",
+        "block_rows": "block_rows",
+        "upset": "upset",
+        "inspect_next_row": "inspect",
+        "withholding": "withholding",
+        "novelty": "novelty",
+        "unfamiliar": "novel",
+    },
+)
+_STORED_SENSORS = RecordFields(
+    _NEW_SENSOR.dtype,
+    {
+        "upset_row": "upset_at",
+        "corrected": "corrected",
+        "correction_gain": "gain",
+        "correction_offset": "offset",
+        "correction_rate": "rate",
+        "correction_row": "anchor",
+        "withheld": "withheld",
+        "doubtful": "doubtful",
+        "wild_row": "wild_at",
+        "stuck": "stuck",
+        "withdrawn_row": "withdrawn_at",
+        "scatter": "scatter",
+        "suspected_error": "suspected_error",
+        "named": "named",
+        "acted_on": "acted_on",
+        "review_row": "review_at",
+        "quiet_until": "quiet_until",
+        "reading": "reading",
+        "last_value": "last",
+        "lowest": "lowest",
+        "highest": "highest",
+        "unfamiliarity": "unfamiliarity",
+        "virtual_at_run_start": "frozen_virtual",
+        **STORED_FREEZE,
+    },
+)
+_STORED: Fields = {
     "jump_limit": "limits.jump",
     "features": "features.values",
     "measured_share": "features.measured_share",
@@ -205,7 +240,6 @@ STORED: Fields = {
     "plain_level": "levels.plain",
     "level_limit": "levels.limit",
     "error_blocks": "history",
-    "block_moments": "block.moments",
     "block_squares": "block.squares",
     "block_peaks": "block.peaks",
     "block_jumps": "block.jumps",

@@ -15,7 +15,7 @@ from detectors.glr.design import GlrDesign
 from detectors.glr.diagnosis import Diagnosis
 from detectors.glr.engine import Engine
 from detectors.glr.layout import with_states
-from detectors.glr.spikes import STORED_GATE, new_gate, save_gate
+from detectors.glr.spikes import load_gate, new_gate, save_gate
 from detectors.kalman.state import (
     STORED_FILTER,
     across_gap,
@@ -177,11 +177,12 @@ class CompensatedFilter:
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        model = self.design.model
+        model, unused = self.design.model, not (self._sizes or self.engine.bank.filled[0])
         self._sizes = [Size(*size) for size in snapshot["sizes"]]
-        self._assemble(new_filter(len(model.A) + len(self._sizes), *model.D.shape))
+        if self._sizes or not unused:
+            self._assemble(new_filter(len(model.A) + len(self._sizes), *model.D.shape))
         load_fields(self.engine.f, STORED_FILTER, snapshot["filter"])
-        load_fields(self._gate, STORED_GATE, snapshot["gate"])
+        load_gate(self._gate, snapshot["gate"])
         if snapshot["bank"]:
             self.engine.restore(snapshot["bank"])
         else:  # of another design, whose steady state no longer holds
@@ -193,11 +194,11 @@ class CompensatedFilter:
     def _assemble(self, f: Filter) -> None:
         """The matched filters start afresh, so that no jump is found twice (section IV)."""
         plant, undo = self._augmented_plant()
-        parts, (tests, faults) = (plant, undo, f, self._gate), self.design.layout
+        parts, (tests, faults, precomputed) = (plant, undo, f, self._gate), self.design.tables
         if self._sizes:
             self.engine = Engine(parts, (tests, with_states(faults, len(f.x))))
         else:
-            self.engine = Engine(parts, (tests, faults), self.design.standing)
+            self.engine = Engine(parts, (tests, faults), precomputed)
 
     def _augmented_plant(self) -> tuple[Plant, Array]:
         model, plant, more = self.design.model, self.design.plant, (0, len(self._sizes))

@@ -1,7 +1,7 @@
 """The GLR test in steady state: signatures, thresholds, and what it can and cannot tell."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,15 +9,19 @@ from numpy.typing import ArrayLike, NDArray
 from detectors.calibration import affordable, chi2_threshold, rough_tail, tail_for_interval
 from detectors.glr import tuning
 from detectors.glr.bank import Bank, Faults, Tests
-from detectors.glr.hypotheses import Hypothesis, every_hypothesis
-from detectors.glr.layout import lay_out, steady_state_bank
-from detectors.kalman.design import plant_of, steady_state
-from detectors.kernel import Array, floats
+from detectors.glr.hypotheses import Entry, Hypothesis, every_hypothesis
+from detectors.glr.layout import lay_out_faults, lay_out_tests, steady_state_bank
+from detectors.glr.signatures import Responses, responses_to
+from detectors.kalman.design import SteadyState, plant_of, steady_state
+from detectors.kalman.steps import Plant
+from detectors.kernel import Array, Record, floats
 from detectors.model import StateSpace
 
 _LONGEST_SAMPLED_WINDOW = 64
 _LARGEST_BANK = 2e7
 _MOST_PAIRED = 600
+_PLANT_PARTS = "process_noise_root", "sensor_noise_root", "diffuse_root", "lost_variance"
+_RANK = np.dtype(np.uint16)
 
 
 class GlrDesign:
@@ -25,8 +29,8 @@ class GlrDesign:
 
     Either `threshold` holds for every test, or each gets the one at which all together raise a
     false alarm once in `interval` samples. Most of the work is in finding the `tail` probability
-    that this leaves each test, so one that is known can be given. A design does not change, and
-    detectors can share it.
+    that this leaves each test, so one that is known can be given. Most of the rest is spared by
+    the `solution` of an equal design. A design does not change, and detectors can share it.
 
     Without `hypotheses`, they are `every_hypothesis` and each sensor's gain.
 
@@ -47,6 +51,7 @@ class GlrDesign:
         interval: float = 1e6,
         threshold: float | None = None,
         tail: float | None = None,
+        solution: Record | None = None,
     ) -> None:
         if not 0 <= min_lag < window:
             raise ValueError(f"expected 0 <= min_lag < window, got {min_lag} and {window}")
@@ -56,32 +61,49 @@ class GlrDesign:
         gains = [fault.target for fault in hypotheses or () if fault.kind == "sensor_gain"]
         self.gain_targets = tuple(s for s in model.outputs if hypotheses is None or s in gains)
         """The sensors that may have a span error."""
-        self.steady, self.plant = steady_state(model), plant_of(model)
-        self.whitener = floats(np.linalg.inv(np.linalg.cholesky(self.steady.V)))
         self.pause = max(window, tuning.SHORTEST_PAUSE)
         """Samples from one look at a fault to the next."""
-        self._check_size()
-        self.signatures = [self._response(hypothesis)[1] for hypothesis in self.hypotheses]
-        """For each hypothesis, V^−½ G by lag: window × outputs × sizes."""
-        self.dof = np.array([_ranks(signature) for signature in self.signatures], dtype=int)
-        self.dof = self.dof.reshape(len(self.hypotheses), window)
-        self.thresholds = np.full(self.dof.shape, threshold or np.inf)
+        self.solution = self._solve() if solution is None else solution
+        """All that takes a factorisation to find, as one record that is small enough to store."""
+        parts = (self.solution[name][0].copy() for name in _PLANT_PARTS)
+        self.plant = Plant(model.A, model.B, model.C, model.D, *parts)
+        self._threshold, self.tail = threshold, tail
+        if threshold is None and tail is None and self.dof[:, min_lag:].any():
+            self.tail = self._tail(interval)
+
+    @property
+    def whitener(self) -> Array:
+        """V^−½."""
+        return floats(self.solution["whitener"][0])
+
+    @property
+    def dof(self) -> NDArray[np.int64]:
+        """The rank of C(k; θ), by hypothesis and lag."""
+        return np.array(self.solution["ranks"][0], dtype=np.int64)
+
+    @property
+    def thresholds(self) -> Array:
         """By hypothesis and lag."""
-        self.tail = tail
-        if threshold is None and self.dof[:, min_lag:].any():
-            self.tail = tail or self._tail(interval)
-            levels = chi2_threshold(np.arange(1.0, self.dof.max() + 1), self.tail)
-            self.thresholds = levels[np.maximum(self.dof, 1) - 1]
+        return _thresholds(self.dof, self.min_lag, self._threshold, self.tail)
 
     @cached_property
-    def layout(self) -> tuple[Tests, Faults]:
-        return lay_out(self.model, self.hypotheses, self.thresholds, self.min_lag)
+    def steady(self) -> SteadyState:
+        return steady_state(self.model)
 
     @cached_property
-    def standing(self) -> Bank | None:
-        """The precomputed tables."""
-        errors = [self._response(hypothesis)[0] for hypothesis in self.hypotheses]
-        return steady_state_bank(self.layout, errors, self.signatures) if errors else None
+    def signatures(self) -> list[Array]:
+        """For each hypothesis, V^−½ G by lag: window × outputs × sizes."""
+        return self._find_signatures()
+
+    @cached_property
+    def tables(self) -> tuple[Tests, Faults, Bank | None]:
+        """The layout of the matched filters, and their tables in steady state if there are any."""
+        entries, ranks = self._entries(), self.solution["ranks"].tobytes()
+        sizes = tuple(entry.jump.shape[1] for entry in entries)
+        tests = _tests(sizes, ranks, self.window, self.min_lag, self._threshold, self.tail)
+        faults = lay_out_faults(self.model, self.hypotheses, entries, self.window)
+        responses = self._responses(entries)
+        return tests, faults, steady_state_bank(tests, faults, responses) if responses else None
 
     @cached_property
     def bias_correlation(self) -> tuple[NDArray[np.int64], Array]:
@@ -131,9 +153,21 @@ class GlrDesign:
         mine, theirs = (_basis(self.signatures[index]) for index in (hypothesis, other))
         return float(np.linalg.norm(mine @ theirs.T, 2) ** 2) if mine.size and theirs.size else 0.0
 
-    def _check_size(self) -> None:
+    def _entries(self) -> list[Entry]:
+        return [hypothesis.entry(self.model) for hypothesis in self.hypotheses]
+
+    def _solve(self) -> Record:
+        (_, V, K), plant, entries = steady_state(self.model), plant_of(self.model), self._entries()
+        whitener = floats(np.linalg.inv(np.linalg.cholesky(V)))
+        self._check_size([entry.jump.shape[1] for entry in entries])
+        ranks = np.zeros((len(entries), self.window), _RANK)
+        for alike in responses_to(entries, self.model, K, whitener, self.window):
+            ranks[alike.hypotheses] = alike.ranks
+        parts = K, whitener, plant.Q_root, plant.R_root, plant.diffuse, plant.lost_at, ranks
+        return np.array([parts], _solution_type(tuple(part.shape for part in parts)))
+
+    def _check_size(self, sizes: list[int]) -> None:
         m, n = self.model.C.shape
-        sizes = [hypothesis.entry(self.model).jump.shape[1] for hypothesis in self.hypotheses]
         numbers = self.window * sum(size * (size + 2 * (n + m)) for size in sizes)
         if numbers > _LARGEST_BANK:
             raise ValueError(
@@ -141,15 +175,15 @@ class GlrDesign:
                 f"{_LARGEST_BANK * 8e-6:.0f}; shorten the window or list fewer faults"
             )
 
-    def _response(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
-        """Φ − F and V^−½ G, by lag."""
-        model, entry = self.model, hypothesis.entry(self.model)
-        prior, errors, rows = entry.jump, [], []
-        for lag in range(self.window):
-            rows.append(model.C @ prior + entry.offset + lag * entry.ramp)  # (A3)
-            errors.append(prior - self.steady.K @ rows[-1])  # (A4)
-            prior = model.A @ errors[-1] + entry.push
-        return np.array(errors), self.whitener @ np.array(rows)
+    def _responses(self, entries: list[Entry]) -> list[Responses]:
+        K = floats(self.solution["gain"][0])
+        return responses_to(entries, self.model, K, self.whitener, self.window)
+
+    def _find_signatures(self) -> list[Array]:
+        found: dict[int, Array] = {}
+        for alike in self._responses(self._entries()):
+            found.update(zip(alike.hypotheses, alike.signatures, strict=True))
+        return [found[index] for index in range(len(found))]
 
     def _tail(self, interval: float) -> float:
         m, window = len(self.model.C), min(self.window, _LONGEST_SAMPLED_WINDOW)
@@ -160,9 +194,39 @@ class GlrDesign:
         interval *= _crossings(self.min_lag, self.window, level) / _crossings(first, window, level)
         if not dof.any() or not affordable(int(dof.sum()) * window * m, window):
             return rough_tail(count, interval)
-        bases = (_basis(G[: lag + 1]) for G in self.signatures for lag in range(first, window))
+        signatures = self._find_signatures()  # not kept: a healthy channel has no use for them
+        bases = (_basis(G[: lag + 1]) for G in signatures for lag in range(first, window))
         tests = [np.hstack([np.zeros((len(U), window * m - U.shape[1])), U]) for U in bases]
         return tail_for_interval([test for test in tests if len(test)], m, interval, quiet=window)
+
+
+@lru_cache(maxsize=64)
+def _solution_type(shapes: tuple[tuple[int, ...], ...]) -> np.dtype[np.void]:
+    names = "gain", "whitener", *_PLANT_PARTS
+    matrices = [(name, float, shape) for name, shape in zip(names, shapes[:-1], strict=True)]
+    return np.dtype([*matrices, ("ranks", _RANK, shapes[-1])])
+
+
+def _thresholds(
+    dof: NDArray[np.int64], min_lag: int, threshold: float | None, tail: float | None
+) -> Array:
+    if threshold is not None or tail is None or not dof[:, min_lag:].any():
+        return np.full(dof.shape, threshold or np.inf)
+    return chi2_threshold(np.arange(1.0, dof.max() + 1), tail)[np.maximum(dof, 1) - 1]
+
+
+@lru_cache(maxsize=256)
+def _tests(
+    sizes: tuple[int, ...],
+    ranks: bytes,
+    window: int,
+    min_lag: int,
+    threshold: float | None,
+    tail: float | None,
+) -> Tests:
+    """Models of one shape have few different tails, and so mostly share their tests."""
+    dof = np.frombuffer(ranks, _RANK).astype(np.int64).reshape(len(sizes), window)
+    return lay_out_tests(sizes, _thresholds(dof, min_lag, threshold, tail), min_lag)
 
 
 def _matched(hypotheses: Sequence[Hypothesis]) -> tuple[Hypothesis, ...]:
@@ -177,15 +241,6 @@ def _basis(signature: Array) -> Array:
     scaled = stacked / np.where(lengths > 0, lengths, 1.0)
     directions, strength, _ = np.linalg.svd(scaled, full_matrices=False)
     return np.asarray(directions[:, strength > 1e-5].T)
-
-
-def _ranks(signature: Array) -> Array:
-    """The rank of C(k; θ) at each lag."""
-    information = np.cumsum(signature.transpose(0, 2, 1) @ signature, axis=0)
-    lengths = np.sqrt(np.diagonal(information, axis1=1, axis2=2))
-    lengths = np.where(lengths > 0, lengths, 1.0)
-    correlation = information / lengths[:, :, None] / lengths[:, None, :]
-    return np.asarray(np.sum(np.linalg.eigvalsh(correlation) > 1e-10, axis=1))
 
 
 def _crossings(first: int, window: int, level: float) -> float:

@@ -1,6 +1,7 @@
 """The faults that are looked for, and how each enters the plant."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Entry(NamedTuple):
     """On the outputs, for each sample since the onset."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Hypothesis:
     """A state jump (free, or along `direction`), or a lasting fault of the signal `target`."""
 
@@ -65,11 +66,16 @@ def every_hypothesis(model: StateSpace) -> list[Hypothesis]:
 
     These have matched filters. A design that is given no hypotheses adds each sensor's gain.
     """
-    acting = np.count_nonzero(np.vstack([model.B, model.D]), axis=0)
-    actuators = [name for name, acts in zip(model.inputs, acting, strict=True) if acts]
+    acting = model.B.any(axis=0) | model.D.any(axis=0)
+    actuators = tuple(name for name, acts in zip(model.inputs, acting, strict=True) if acts)
+    return list(_every_hypothesis(tuple(model.outputs), actuators))
+
+
+@lru_cache(maxsize=64)
+def _every_hypothesis(sensors: tuple[str, ...], actuators: tuple[str, ...]) -> list[Hypothesis]:
     return [
         Hypothesis("state_jump"),
-        *(Hypothesis("sensor_bias", name) for name in model.outputs),
+        *(Hypothesis("sensor_bias", name) for name in sensors),
         *(Hypothesis("actuator_bias", name) for name in actuators),
-        *(Hypothesis("sensor_drift", name) for name in model.outputs),
+        *(Hypothesis("sensor_drift", name) for name in sensors),
     ]

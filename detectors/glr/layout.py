@@ -1,5 +1,6 @@
 """Lays the hypotheses out as the arrays of the bank of matched filters."""
 
+import math
 import threading
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,48 +9,56 @@ import numpy as np
 
 from detectors.glr.bank import CHUNK, Bank, Faults, SteadyScratch, Tests, VaryingScratch
 from detectors.glr.hypotheses import Entry, Hypothesis
+from detectors.glr.signatures import Responses
 from detectors.glr.time_varying import likelihoods
 from detectors.kernel import Array, floats
 from detectors.model import StateSpace
+from detectors.stored import lower_triangles
 
 _LINE = 64
 
 
 def aligned(array: Array) -> Array:
     """A copy that begins at a cache line. Vector loads that straddle two take longer."""
-    room = np.empty(array.size + _LINE // 8)
-    start = -room.ctypes.data % _LINE // 8
-    copy = room[start : start + array.size].reshape(array.shape)
+    copy = _aligned_zeros(array.shape)
     copy[...] = array
     return copy
 
 
-def lay_out(
-    model: StateSpace, hypotheses: Sequence[Hypothesis], thresholds: Array, min_lag: int
-) -> tuple[Tests, Faults]:
-    m, n = model.C.shape
-    window = thresholds.shape[1]
-    entries = [hypothesis.entry(model) for hypothesis in hypotheses]
-    sizes = np.array([entry.jump.shape[1] for entry in entries], dtype=np.int64)
-    nothing = Entry(np.zeros((n, 0)), np.zeros((n, 0)), np.zeros((m, 0)), np.zeros((m, 0)))
-    jump, push, offset, ramp = (np.hstack(parts) for parts in zip(nothing, *entries, strict=True))
-    precisions = [
-        np.broadcast_to(np.power(hypothesis.prior_std or np.inf, -2.0), size)
-        for hypothesis, size in zip(hypotheses, sizes, strict=True)
-    ]
-    seen_at_once = (model.C @ (jump + push) + offset + ramp) / np.sqrt(np.diag(model.R))[:, None]
-    tests = Tests(
-        first_column=np.concatenate([[0], np.cumsum(sizes)]),
-        first_pair=np.concatenate([[0], np.cumsum(sizes * (sizes + 1) // 2)]),
+def _aligned_zeros(shape: tuple[int, ...]) -> Array:
+    room = np.zeros(math.prod(shape) + _LINE // 8)
+    return np.ndarray(shape, room.dtype, room, -room.ctypes.data % _LINE)
+
+
+def lay_out_tests(sizes: Sequence[int], thresholds: Array, min_lag: int) -> Tests:
+    return Tests(
+        first_column=np.cumsum([0, *sizes], dtype=np.int64),
+        first_pair=np.cumsum([0, *(size * (size + 1) // 2 for size in sizes)], dtype=np.int64),
         weight=floats(1 / thresholds),
         min_lag=min_lag,
     )
-    return tests, Faults(
+
+
+def lay_out_faults(
+    model: StateSpace, hypotheses: Sequence[Hypothesis], entries: Sequence[Entry], window: int
+) -> Faults:
+    m, n = model.C.shape
+    nothing = Entry(np.zeros((n, 0)), np.zeros((n, 0)), np.zeros((m, 0)), np.zeros((m, 0)))
+    jump, push, offset, ramp = (
+        np.concatenate(parts, axis=1) for parts in zip(nothing, *entries, strict=True)
+    )
+    precision, column = np.zeros(jump.shape[1]), 0
+    for hypothesis, entry in zip(hypotheses, entries, strict=True):
+        first, column = column, column + entry.jump.shape[1]
+        if hypothesis.prior_std:
+            precision[first:column] = np.power(hypothesis.prior_std, -2.0)
+    seen_at_once = (model.C @ (jump + push) + offset + ramp) / np.sqrt(model.R.diagonal())[:, None]
+    return Faults(
         jump=floats(jump),
-        push=aligned(np.repeat(push, window, axis=1)),
+        push=aligned(push.repeat(window, axis=1)),
         offset=aligned((offset[:, :, None] + ramp[:, :, None] * np.arange(window)).reshape(m, -1)),
-        precision=np.repeat(np.concatenate([np.zeros(0), *precisions]), window),
-        floor=np.repeat(1e-20 * np.sum(seen_at_once**2, axis=0), window),
+        precision=precision.repeat(window),
+        floor=(1e-20 * (seen_at_once**2).sum(axis=0)).repeat(window),
     )
 
 
@@ -61,28 +70,29 @@ def with_states(faults: Faults, n: int) -> Faults:
 
 def empty_bank(tests: Tests, faults: Faults) -> Bank:
     window = tests.weight.shape[1]
+    entries = tests.first_pair.item(-1) * window
     return Bank(
-        error=aligned(np.zeros_like(faults.push)),
-        signature=np.zeros_like(faults.offset),
+        error=_aligned_zeros(faults.push.shape),
+        signature=np.zeros(faults.offset.shape),
         d=np.zeros(faults.push.shape[1]),
-        information=aligned(np.zeros(tests.first_pair[-1] * window)),
-        factor=np.zeros(tests.first_pair[-1] * window),
+        information=_aligned_zeros((entries,)),
+        factor=np.zeros(entries),
         recent=np.zeros((window, len(faults.offset))),
         filled=np.zeros(1, dtype=np.int64),
     )
 
 
-def steady_state_bank(
-    layout: tuple[Tests, Faults], errors: list[Array], signatures: list[Array]
-) -> Bank:
-    """From each hypothesis's Φ − F and V^−½ G, with the lag first and the size last."""
-    bank = empty_bank(*layout)
-    for table, parts in ((bank.error, errors), (bank.signature, signatures)):
-        table[:] = np.concatenate(parts, axis=2).transpose(1, 2, 0).reshape(table.shape)
-    sums = (np.cumsum(G.transpose(0, 2, 1) @ G, axis=0) for G in signatures)
-    triangles = [C[:, np.tri(C.shape[1], dtype=bool)].T for C in sums]
-    bank.information[:] = np.concatenate(triangles).ravel()
-    likelihoods(*layout, bank, work_space_for(*layout)[0])
+def steady_state_bank(tests: Tests, faults: Faults, responses: Sequence[Responses]) -> Bank:
+    bank, window = empty_bank(tests, faults), tests.weight.shape[1]
+    for alike in responses:
+        sizes = alike.signatures.shape[-1]
+        columns = tests.first_column[alike.hypotheses, None] + np.arange(sizes)
+        for table, parts in ((bank.error, alike.errors), (bank.signature, alike.signatures)):
+            table.reshape(len(table), -1, window)[:, columns] = parts.transpose(2, 0, 3, 1)
+        triangles = lower_triangles(alike.information).mT
+        pairs = tests.first_pair[alike.hypotheses, None] + np.arange(triangles.shape[1])
+        bank.information.reshape(-1, window)[pairs] = triangles
+    likelihoods(tests, faults, bank, work_space_for(tests, faults)[0])
     return bank
 
 

@@ -14,7 +14,7 @@ from detectors.contract import Snapshot
 from detectors.glr import tuning
 from detectors.kalman.steps import Filter, Scratch
 from detectors.kernel import Array, Record, record, step
-from detectors.stored import Fields, save_fields
+from detectors.stored import Fields, RecordFields, load_fields, save_fields
 
 
 class Gate(NamedTuple):
@@ -39,20 +39,32 @@ def new_gate(outputs: int, wild: float) -> Gate:
     return Gate(np.zeros(outputs), np.zeros(outputs), np.zeros(outputs), status)
 
 
-STORED_GATE: Fields = {
+_STORED: Fields = {
     "surprise": "distance",
     "withheld": "withheld",
     "spike": "spike",
-    "status": "status",
 }
-_STORED_STATUS = ("wild", "open", "alert", "confirmed", "doubted", "since")
+_STATUS = new_gate(0, 0.0).status.dtype
+_STORED_STATUS = RecordFields(
+    _STATUS,
+    {
+        "wild": "wild",
+        "open": "open",
+        "alert": "alert",
+        "confirmed": "confirmed",
+        "doubted": "downweighted",
+        "since": "since",
+    },
+)
 
 
 def save_gate(gate: Gate) -> Snapshot:
-    """A record is restored by the order of its fields, so their names matter only here."""
-    saved, layout = save_fields(gate, STORED_GATE), gate.status.dtype
-    stored = [(name, layout[place]) for place, name in enumerate(_STORED_STATUS)]
-    return {**saved, "status": saved["status"].view(stored)}
+    return {**save_fields(gate, _STORED), "status": _STORED_STATUS.save(gate.status)}
+
+
+def load_gate(gate: Gate, snapshot: Snapshot) -> None:
+    load_fields(gate, _STORED, snapshot)
+    _STORED_STATUS.load(gate.status, snapshot["status"])
 
 
 @step

@@ -1,7 +1,5 @@
 """The relations that a detector runs, scaled so that their healthy residuals are N(0, I)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from detectors.calibration import chi2_threshold, tail_for_interval
@@ -10,15 +8,22 @@ from detectors.model import StateSpace
 from detectors.parity.design import ModelSet, Ranking, noise_response, observability, rank_relations
 
 
-@dataclass(frozen=True, eq=False)
 class Relations:
-    weights: Array
-    """What each value of a window adds to each residual. The window has, oldest first, the outputs
-    and then the inputs of each sample."""
-    noise: Array
-    """Orthonormal rows: how the residuals depend on the white noises of the window."""
-    model: StateSpace
-    order: int
+    """`weights` are what each value of a window adds to each residual. The window has, oldest
+    first, the outputs and then the inputs of each sample. `noise` follows from them if it is None.
+    """
+
+    def __init__(self, weights: Array, noise: Array | None, model: StateSpace, order: int) -> None:
+        self.weights, self._noise, self.model, self.order = weights, noise, model, order
+        self._thresholds: dict[float, float] = {}
+
+    @property
+    def noise(self) -> Array:
+        """Orthonormal rows: how the residuals depend on the white noises of the window."""
+        if self._noise is not None:
+            return self._noise
+        G = floats(self.by_sample[:, : len(self.model.C)].reshape(-1, self.count).T)
+        return np.linalg.qr((G @ noise_response(self.model, self.order)).T)[0].T
 
     @property
     def count(self) -> int:
@@ -36,9 +41,13 @@ class Relations:
 
     def threshold(self, interval: float) -> float:
         """The level that raises a condition once in `interval` samples; windows overlap."""
-        noises = self.noise.shape[1] // (self.order + 1)
-        tail = tail_for_interval([self.noise], noises, interval, self.hold)
-        return float(chi2_threshold(self.count, tail))
+        if interval not in self._thresholds:
+            noise = self.noise
+            tail = tail_for_interval(
+                [noise], noise.shape[1] // (self.order + 1), interval, self.hold
+            )
+            self._thresholds[interval] = float(chi2_threshold(self.count, tail))
+        return self._thresholds[interval]
 
     def state_jump(self, lag: int) -> Array:
         """What a jump of each state, this many samples ago, adds to each residual."""
@@ -71,8 +80,7 @@ def choose_relations(plants: ModelSet, order: int, count: int | None = None) -> 
 
     by_sample = [part.reshape(len(G), order + 1, -1) for part in (G, -G @ H)]  # (18)
     weights = np.concatenate(by_sample, axis=2).reshape(len(G), -1).T
-    noise = np.linalg.qr((G @ noises[0]).T)[0].T
-    return Relations(floats(weights), noise, plants.models[0], order)
+    return Relations(floats(weights), None, plants.models[0], order)
 
 
 def _worthwhile(plants: ModelSet, ranking: Ranking, errors: list[Array], noise: Array) -> Array:

@@ -1,7 +1,7 @@
 """What a channel's file means: its model in discrete time, its detectors, their false alarms."""
 
+import hashlib
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from schemas.detectors.residual import ResidualSettings
 from schemas.model import Model
 from service.monitor.builders import BUILDERS
 from service.monitor.builders.base import Context
+from service.monitor.sharing import Shared
 
 _SHORTEST_INTERVAL = 10.0
+_HEALTH, _GLR = HealthSettings(), GlrSettings()
+_models = Shared[StateSpace]()
 
 
 class Plan:
@@ -28,9 +31,9 @@ class Plan:
         self.coarse: list[int] = []
         """The outputs whose rounding exceeds their noise, and so leaves no white innovations."""
         if channel.model:
-            names = tuple(channel.outputs), tuple(channel.inputs)
-            model = _state_space(channel.model.model_dump_json(), channel.period, *names, steps)
-            self.coarse = np.flatnonzero(np.diag(model.R) > np.diag(channel.model.R)).tolist()
+            model = _shared_model(channel, channel.model, steps)
+            noises = zip(model.R.diagonal().tolist(), channel.model.R, strict=True)
+            self.coarse = [j for j, (used, row) in enumerate(noises) if used > row[j]]
 
         chosen = _chosen(channel, model)
         health, glr, residual = (chosen.pop(name, None) for name in ("health", "glr", "residual"))
@@ -52,32 +55,30 @@ def _chosen(channel: Channel, model: StateSpace | None) -> dict[str, DetectorSet
     if channel.detectors is not None:
         return channel.detectors.chosen()
     defaults = {name: builder.default(channel, model) for name, builder in BUILDERS.items()}
-    defaults |= {"health": HealthSettings(), "glr": GlrSettings() if model else None}
+    defaults |= {"health": _HEALTH, "glr": _GLR if model else None}
     return {name: settings for name, settings in defaults.items() if settings is not None}
 
 
-@lru_cache(maxsize=1024)
-def _state_space(
-    model_json: str,
-    period: float,
-    outputs: tuple[str, ...],
-    inputs: tuple[str, ...],
-    steps: tuple[float, ...],
-) -> StateSpace:
+def _shared_model(channel: Channel, given: Model, steps: tuple[float, ...]) -> StateSpace:
     """Channels with the same model get the same object, and so share their detectors' designs."""
-    given = Model.model_validate_json(model_json)
-    R = np.array(given.R)
+    text = f"{given.model_dump_json()}{channel.period, channel.outputs, channel.inputs, steps}"
+    key = hashlib.sha256(text.encode()).digest()
+    return _models.get(key) or _models.add(key, _state_space(channel, given, steps))
+
+
+def _state_space(channel: Channel, given: Model, steps: tuple[float, ...]) -> StateSpace:
+    Q, R = np.array(given.Q), np.array(given.R)
     # The error of a slow, rounded signal persists, so it counts as a whole step, not 1/√12.
-    R = (R + R.T) / 2 + np.diag(np.maximum(np.square(steps) - np.diag(R), 0.0))
+    R = (R + R.T) / 2 + np.diag(np.maximum(np.square(steps) - R.diagonal(), 0.0))
     model = StateSpace.of(
         A=given.A,
         B=given.B,
         C=given.C,
         D=given.D,
-        Q=(np.array(given.Q) + np.array(given.Q).T) / 2,
+        Q=(Q + Q.T) / 2,
         R=R,
         states=tuple(given.state_names),
-        outputs=outputs,
-        inputs=inputs,
+        outputs=tuple(channel.outputs),
+        inputs=tuple(channel.inputs),
     )
-    return model.discretised(period) if given.continuous else model
+    return model.discretised(channel.period) if given.continuous else model

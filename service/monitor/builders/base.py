@@ -12,18 +12,18 @@ from detectors.model import StateSpace
 from schemas.channel import Channel
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Context:
     channel: Channel
     model: StateSpace | None
     """In discrete time and about the operating point, as are the signals that detectors get."""
     interval: float
     """Mean number of samples between false alarms that this detector is allowed."""
-    derived: dict[str, float | None] = field(default_factory=dict)
-    """What a detector took long to derive, by its name. Snapshots keep it, to be restored soon."""
+    derived: dict[str, Any] = field(default_factory=dict)
+    """What the detectors took long to derive: numbers and arrays. Snapshots keep it."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Watcher:
     """A detector, and what it is fed as outputs."""
 

@@ -1,13 +1,14 @@
 """The filter and the GLR test of a channel."""
 
-from functools import lru_cache
-
 from detectors.glr import GlrDesign, GlrDetector, Hypothesis
 from detectors.model import StateSpace
 from schemas.detectors.glr import Fault, GlrSettings
 from schemas.detectors.health import HealthSettings
 from service.monitor.builders.base import Context
 from service.monitor.builders.tolerances import tolerances_of
+from service.monitor.sharing import Shared
+
+_designs = Shared[GlrDesign]()
 
 
 def design_of(settings: GlrSettings | None, context: Context) -> GlrDesign:
@@ -16,14 +17,11 @@ def design_of(settings: GlrSettings | None, context: Context) -> GlrDesign:
     if model is None:
         raise ValueError("detectors.glr: needs the channel to have a `model`")
     if settings is None:
-        return _design(model, (), 1, 0, 0.0, None, None)
+        return _design(context, model, (), 1, 0, 0.0, None)
     listed = [one for fault in settings.faults or [] for one in _hypotheses(fault, model, period)]
     hypotheses = tuple(dict.fromkeys(listed)) or None
     lags = settings.window, settings.min_lag
-    levels = context.interval, settings.threshold, context.derived.get("glr")
-    design = _design(model, hypotheses, *lags, *levels)
-    context.derived["glr"] = design.tail
-    return design
+    return _design(context, model, hypotheses, *lags, context.interval, settings.threshold)
 
 
 def build(
@@ -42,18 +40,35 @@ def build(
     )
 
 
-@lru_cache(maxsize=1024)
 def _design(
+    context: Context,
     model: StateSpace,
     hypotheses: tuple[Hypothesis, ...] | None,
     window: int,
     min_lag: int,
     interval: float,
     threshold: float | None,
-    tail: float | None,
 ) -> GlrDesign:
-    lags = {"window": window, "min_lag": min_lag}
-    return GlrDesign(model, hypotheses, **lags, interval=interval, threshold=threshold, tail=tail)
+    """A restored channel keeps its tail, and shares with the new ones that come to the same."""
+    given, tail = (
+        (model, hypotheses, window, min_lag, interval, threshold),
+        context.derived.get("glr"),
+    )
+    design = _designs.get((*given, tail)) or _designs.get((*given, None))
+    if design is None or tail not in (None, design.tail):
+        design = GlrDesign(
+            model,
+            hypotheses,
+            window=window,
+            min_lag=min_lag,
+            interval=interval,
+            threshold=threshold,
+            tail=tail,
+            solution=context.derived.get("glr_solution"),
+        )
+        design = _designs.add((*given, tail), _designs.get((*given, design.tail)) or design)
+    context.derived.update(glr=design.tail, glr_solution=design.solution)
+    return design
 
 
 def _hypotheses(fault: Fault, model: StateSpace, period: float) -> list[Hypothesis]:

@@ -26,6 +26,9 @@ from schemas.equation import parse_equation
 from schemas.model import Model
 from service.monitor.builders.base import Builder, Context, Watcher
 from service.monitor.builders.tolerances import tolerances_of
+from service.monitor.sharing import Shared
+
+_relations = Shared[Relations]()
 
 
 def plants_of(
@@ -76,25 +79,24 @@ def longest_order(model: StateSpace) -> int:
 
 def relations_of(settings: ParitySettings, context: Context) -> tuple[Relations, float]:
     """The relations designed from the model, and their threshold."""
-    source, period = context.channel.model, context.channel.period
+    model, source, derived = context.model, context.channel.model, context.derived
+    if model is None:
+        raise ValueError("detectors.parity: needs `relations`, or the channel to have a `model`")
     continuous = source.model_dump_json() if source and source.continuous else None
-    relations = _design(settings.model_dump_json(), context.model, continuous, period)
-    known = settings.threshold or context.derived.get("parity")
-    context.derived["parity"] = threshold = known or _threshold(relations, context.interval)
+    chosen = None if settings is _DEFAULT else settings.model_dump_json()
+    key = model, chosen, continuous, context.channel.period
+    relations = _relations.get(key) or _relations.add(key, _design(settings, model, context))
+    threshold = settings.threshold or derived.get("parity") or relations.threshold(context.interval)
+    derived.update(parity=threshold, parity_weights=relations.weights)
     return relations, threshold
 
 
-_threshold = lru_cache(maxsize=1024)(Relations.threshold)
-
-
-@lru_cache(maxsize=1024)
-def _design(
-    settings_json: str, model: StateSpace, source_json: str | None, period: float
-) -> Relations:
-    settings = ParitySettings.model_validate_json(settings_json)
-    source = Model.model_validate_json(source_json) if source_json else None
+def _design(settings: ParitySettings, model: StateSpace, context: Context) -> Relations:
+    if (weights := context.derived.get("parity_weights")) is not None:
+        samples = len(weights) // (len(model.outputs) + len(model.inputs))
+        return Relations(weights, None, model, samples - 1)
     try:
-        plants = plants_of(settings, model, source, period)
+        plants = plants_of(settings, model, context.channel.model, context.channel.period)
         return choose_relations(plants, order_of(settings, model), settings.count)
     except ValueError as error:
         raise ValueError(f"detectors.parity: {error}") from None
@@ -132,8 +134,13 @@ def _default(channel: Channel, model: StateSpace | None) -> ParitySettings | Non
     return _DEFAULT if model is not None and has_relations(model) else None
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=32)
 def has_relations(model: StateSpace) -> bool:
+    n = len(model.A)
+    # The order is at most n, and a model that grows this slowly cannot overflow in n steps.
+    growth = max(np.abs(model.A).sum(), 1.0)
+    if n <= longest_order(model) and growth < 1e50 ** (1 / n) and np.abs(model.C).sum() < 1e40:
+        return True
     try:
         return natural_order(model) <= longest_order(model)
     except ValueError:  # so unstable that its window overflows
