@@ -19,7 +19,7 @@ from detectors.diagnosis.signatures import Onset
 from detectors.diagnosis.trials import open_trials, review_trials
 from detectors.diagnosis.virtual import restart
 from detectors.kernel import Array, floats
-from detectors.stored import load_fields, save_fields, save_values, stored_values
+from detectors.stored import save_values, stored_values
 
 
 class Diagnosed(NamedTuple):
@@ -152,7 +152,7 @@ class SensorDiagnosis:
     def snapshot(self) -> Snapshot:
         group = self._group
         return {
-            "state": save_fields(group.state, state.STORED),
+            "state": state.save(group.state),
             "learned": group.learned.snapshot(),
             "faults": [[j, fault.snapshot()] for j, fault in group.faults.items()],
             "jumps": [[save_values(jump, jumps.STORED) for jump in own] for own in group.jumps],
@@ -163,7 +163,7 @@ class SensorDiagnosis:
         group = self._group
         group.learned.restore(snapshot["learned"])
         group.apply_learning()
-        load_fields(group.state, state.STORED, snapshot["state"])
+        state.load(group.state, snapshot["state"])
         group.faults = {j: SensorFault.restored(saved) for j, saved in snapshot["faults"]}
         group.jumps = [
             [Jump(**stored_values(jumps.STORED, saved)) for saved in own]

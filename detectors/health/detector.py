@@ -11,7 +11,7 @@ from detectors.contract import Finding, Snapshot, Spike
 from detectors.health.freeze import FREEZE, STORED_FREEZE
 from detectors.health.screen import ABSURD, FINE, OUT_OF_RANGE, SILENT, STUCK, screen
 from detectors.kernel import Array, direct, floats, record
-from detectors.stored import Fields, load_fields, save_fields
+from detectors.stored import Fields, RecordFields
 
 _KINDS = {STUCK: "stuck", OUT_OF_RANGE: "out_of_range", SILENT: "silent"}
 _LARGEST = math.nextafter(ABSURD, 0)
@@ -71,6 +71,17 @@ _STORED: Fields = {
     "repeats_start": "run_since",
     **STORED_FREEZE,
 }
+_STORED_SIGNALS = RecordFields(_NEW_SIGNAL.dtype, _STORED)
+_RULE = record(
+    output=True,
+    on_change=False,
+    minimum=0.0,
+    maximum=0.0,
+    stuck_after=0.0,
+    silent_after=0.0,
+    spikes=True,
+    noise=0.0,
+).dtype
 
 
 @dataclass(frozen=True)
@@ -112,8 +123,8 @@ class HealthDetector:
 
     def __init__(self, rules: Sequence[SignalRule]) -> None:
         self._names = [rule.name for rule in rules]
-        self._rules = np.concatenate([_compiled(rule) for rule in rules])
-        self._signals = np.repeat(_NEW_SIGNAL, len(rules))
+        self._rules = np.array([_compiled(rule) for rule in rules], _RULE)
+        self._signals = _NEW_SIGNAL.repeat(len(rules))
         self._screen = direct(screen)
 
     def process(self, values: Array) -> Screened:
@@ -134,13 +145,14 @@ class HealthDetector:
         self._signals["now"] = np.minimum(self._signals["now"] + slots, 2**60)
 
     def snapshot(self) -> Snapshot:
-        return save_fields(self._signals, _STORED)
+        return {"by_signal": _STORED_SIGNALS.save(self._signals)}
 
     def restore(self, snapshot: Snapshot) -> None:
-        if (old := snapshot.get("signals")) is not None:  # format 1 stored the record itself
-            carried = {name: old[name] for name in old.dtype.names}
-            snapshot = self.snapshot() | carried | {"repeats_start": -1 - old["run"]}
-        load_fields(self._signals, _STORED, snapshot)
+        if (old := snapshot.get("signals")) is None:
+            _STORED_SIGNALS.load(self._signals, snapshot["by_signal"])
+        else:  # format 1 had fewer fields
+            _STORED_SIGNALS.load(self._signals, old)
+            self._signals["run_since"] = -1 - old["run"]
 
     def _collect(self, row: int, out: Screened) -> None:
         for name, signal in zip(self._names, self._signals, strict=True):
@@ -153,17 +165,10 @@ class HealthDetector:
         self._signals["spike"], self._signals["coarse"] = 0.0, False
 
 
-def _compiled(rule: SignalRule) -> np.ndarray:
-    return record(
-        output=rule.output,
-        on_change=rule.on_change,
-        minimum=float(max(rule.minimum, -_LARGEST)),
-        maximum=float(min(rule.maximum, _LARGEST)),
-        stuck_after=float(rule.stuck_after),
-        silent_after=float(rule.silent_after),
-        spikes=rule.spikes,
-        noise=float(rule.noise),
-    )
+def _compiled(rule: SignalRule) -> tuple[float, ...]:
+    limits = max(rule.minimum, -_LARGEST), min(rule.maximum, _LARGEST)
+    times = rule.stuck_after, rule.silent_after
+    return rule.output, rule.on_change, *limits, *times, rule.spikes, rule.noise
 
 
 def _finding(row: int, name: str, signal: np.void) -> Finding:

@@ -26,6 +26,7 @@ from service.monitor.changes import edited
 from service.monitor.learning import FitRequest
 from service.monitor.pipeline import Pipeline
 from service.monitor.router import Router
+from service.monitor.snapshot.definition import Definition
 from service.monitor.state import state_from
 from service.monitor.trace import rearranged
 
@@ -48,6 +49,9 @@ class Monitor:
     """
 
     def __init__(self, channel: Channel, *, fit_inline: bool = True) -> None:
+        definition = Definition(channel)
+        self._definitions = definition, definition
+        """The declared channel and the one in force, as of the last snapshot."""
         self._begin(channel, Router(channel, fit_inline))
 
     def _begin(self, declared: Channel, router: Router) -> None:
@@ -151,23 +155,21 @@ class Monitor:
         return state_from(self.trace_columns, self._router.last_row, self.summary())
 
     def snapshot(self) -> bytes:
-        learned = self.channel is not self._declared
-        return stored.encode(
-            {
-                "declared": self._declared.model_dump_json(exclude_none=True),
-                "learned": self.channel.model_dump_json(exclude_none=True) if learned else None,
-                "aligner": self._aligner.snapshot(),
-                **self._router.snapshot(),
-            }
-        )
+        declared, in_force = self._definitions
+        if declared.channel is not self._declared:
+            declared = Definition(self._declared)
+        if in_force.channel is not self.channel:
+            in_force = declared if self.channel is self._declared else Definition(self.channel)
+        self._definitions = declared, in_force
+        state = {"aligner": self._aligner.snapshot(), **self._router.snapshot()}
+        return stored.encode(declared, None if self.channel is self._declared else in_force, state)
 
     @classmethod
     def restore(cls, data: bytes, *, fit_inline: bool = True) -> Self:
-        saved = stored.decode(data)
-        declared = Channel.model_validate_json(saved["declared"])
-        channel = Channel.model_validate_json(saved["learned"]) if saved["learned"] else declared
-        monitor = cls.__new__(cls)
-        monitor._begin(declared, Router(channel, fit_inline, saved))
+        declared, learned, saved = stored.decode(data)
+        in_force, monitor = learned or declared, cls.__new__(cls)
+        monitor._definitions = declared, in_force
+        monitor._begin(declared.channel, Router(in_force.channel, fit_inline, saved))
         monitor._aligner.restore(saved["aligner"])
         return monitor
 

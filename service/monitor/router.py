@@ -21,8 +21,8 @@ from service.monitor.carry_over import carried_over
 from service.monitor.changes import same_plant
 from service.monitor.evaluator import Evaluator
 from service.monitor.learning import FitRequest, Learner
-from service.monitor.migration import columns_of_format_1
 from service.monitor.pipeline import Pipeline
+from service.monitor.snapshot.format_1 import columns_of_format_1
 from service.monitor.trace import rearranged
 
 
