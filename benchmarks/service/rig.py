@@ -177,7 +177,7 @@ class Connection:
             self._writer.write(head.encode() + body)
             answer = await self._reader.readuntil(b"\r\n\r\n")
             length = answer.partition(b"content-length: ")[2].partition(b"\r")[0]
-            content = await self._reader.readexactly(int(length))
+            content = await self._reader.readexactly(int(length or 0))
             if answer[9:10] == b"2":
                 return content
             if answer[9:12] != b"429":
