@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import random
 import re
 import signal
 import socket
@@ -30,8 +31,18 @@ def eventually(probe, seconds=30.0):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """One that stays free, also while its server restarts.
+
+    It lies below those that the system hands out. Its UDP twin stays bound until this process
+    ends, so that no other test picks it.
+    """
+    for port in random.sample(range(20_000, 32_000), 1000):
+        with socket.socket(type=socket.SOCK_DGRAM) as twin, contextlib.suppress(OSError):
+            twin.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+            twin.detach()
+            return port
+    raise OSError("there is no free port")
 
 
 def environment(**settings):
