@@ -20,7 +20,7 @@ from detectors.diagnosis.trials import open_trials, review_trials
 from detectors.diagnosis.virtual import restart
 from detectors.kernel import Array, direct, floats
 from detectors.program import Steps
-from detectors.stored import load_fields, save_fields, save_values, stored_values
+from detectors.stored import save_values, stored_values
 
 _scan = direct(scan)
 
@@ -76,7 +76,7 @@ class SensorDiagnosis:
     def add_steps(self, steps: Steps, values: Array) -> Published:
         """`process` for one row. Returns where its results will be."""
         now = self._group.state
-        z, out = steps.space(values.shape), new_published(*values.shape, steps.space)
+        z, out = steps.space(values.shape), new_published(1, values.size, steps.space)
         steps.changes(now.status, now.sensors, now.model.used, now.model.swept, now.model.centred)
         steps.changes(now.levels.mean, now.levels.plain, now.history)
         steps.changes(*now.features, *now.predictions, *now.block)
@@ -170,7 +170,7 @@ class SensorDiagnosis:
     def snapshot(self) -> Snapshot:
         group = self._group
         return {
-            "state": save_fields(group.state, state.STORED),
+            "state": state.save(group.state),
             "learned": group.learned.snapshot(),
             "faults": [[j, fault.snapshot()] for j, fault in group.faults.items()],
             "jumps": [[save_values(jump, jumps.STORED) for jump in own] for own in group.jumps],
@@ -181,7 +181,7 @@ class SensorDiagnosis:
         group = self._group
         group.learned.restore(snapshot["learned"])
         group.apply_learning()
-        load_fields(group.state, state.STORED, snapshot["state"])
+        state.load(group.state, snapshot["state"])
         group.faults = {j: SensorFault.restored(saved) for j, saved in snapshot["faults"]}
         group.jumps = [
             [Jump(**stored_values(jumps.STORED, saved)) for saved in own]
