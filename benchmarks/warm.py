@@ -12,7 +12,7 @@ from schemas.channel import Channel
 from service.logs import start_logging
 from service.monitor import Monitor
 from service.serve import run_api
-from service.worker import run_worker
+from service.worker.worker import run_worker
 from tests.support.plants import PUMP, SIGNALS, pump_data
 
 ROLES = {"API": run_api, "worker": run_worker}

@@ -10,6 +10,8 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar, cast
 
+from service.quick_start import start_quickly
+
 Outcome = TypeVar("Outcome")
 
 
@@ -73,6 +75,7 @@ def _ask(pipe: Connection, function: Callable[..., Any], args: tuple[Any, ...]) 
 
 
 def _answer(pipe: Connection) -> None:
+    start_quickly()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     while True:

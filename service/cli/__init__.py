@@ -19,6 +19,7 @@ from service.cli.serve import serve
 from service.cli.token import token
 from service.cli.watch import watch
 from service.cli.worker import worker
+from service.quick_start import start_quickly
 
 app = typer.Typer(
     name="faultwatch",
@@ -46,6 +47,7 @@ app.command()(restore)
 
 
 def main() -> None:
+    start_quickly()
     # Python would spend a third of a second collecting numba's objects before it exits.
     atexit.register(gc.freeze)
     app()

@@ -6,8 +6,8 @@ import sys
 import threading
 
 from service.logs import start_logging
+from service.quick_start import start_quickly
 from service.settings import Settings, SetupError
-from service.worker import run_worker
 
 
 def _end_with_parent() -> None:
@@ -16,6 +16,9 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    start_quickly()
+    from service.worker.worker import run_worker
+
     settings = Settings.model_validate_json(sys.stdin.buffer.readline())
     start_logging(settings)
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -78,6 +78,11 @@ def press(scope, name):
     scope.get_by_role("button", name=name, exact=True).click()
 
 
+def expect_banner(page, text):
+    """Among others: on a busy machine, one may say for a moment that the worker is behind."""
+    expect(page.locator(".banner", has_text=text)).to_be_visible()
+
+
 def confirm(page, comment=None):
     """Complete the open dialog."""
     dialog = page.get_by_role("dialog")

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from service.tokens import make_token
 from tests.support.browser import console, sign_in
 from tests.support.plants import PUMP, pump_data
+from tests.support.processes import eventually
 from tests.support.service import Api, serving
 
 ROLES = ("ingest", "viewer", "operator", "admin")
@@ -38,6 +39,7 @@ def api(service):
     yield api
     for channel in api.read("/v1/channels")["channels"]:
         api.insist("DELETE", f"/v1/channels/{channel['id']}")
+    eventually(lambda: not api.read("/v1/alarms")["alarms"])
 
 
 # Playwright keeps an event loop running in this thread, which other tests must not meet.

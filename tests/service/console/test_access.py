@@ -28,18 +28,15 @@ def test_a_token_that_is_no_longer_accepted_leads_back_to_the_sign_in(visit):
 
 def test_each_role_has_only_its_own_buttons(visit, faulty):
     id = faulty()
-    offered = {}
-    for role in ("viewer", "operator", "admin"):
-        page = visit(f"channels/{id}", role)
-        expect(page.locator(".alarm")).to_be_visible()
-        offered[role] = [
-            name
-            for name in ("Acknowledge", "Pause…", "Delete…", "Inject a fault…")
-            if page.get_by_role("button", name=name, exact=True).count()
-        ]
-        page.close()
-    assert offered == {
+    offered = {
         "viewer": [],
         "operator": ["Acknowledge", "Pause…"],
         "admin": ["Acknowledge", "Pause…", "Delete…"],
     }
+    for role, own in offered.items():
+        page = visit(f"channels/{id}", role)
+        expect(page.locator(".alarm")).to_be_visible()
+        expect(page.locator(".mode")).to_have_text("Monitoring")  # some buttons come with the state
+        for name in (*offered["admin"], "Inject a fault…"):
+            expect(page.get_by_role("button", name=name, exact=True)).to_have_count(own.count(name))
+        page.close()

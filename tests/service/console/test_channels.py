@@ -2,7 +2,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.support.browser import confirm, drag_across, press
-from tests.support.charts import BLUE_FROM, figure
+from tests.support.charts import expect_correction, figure
 from tests.support.plants import PUMP, SIGNALS, part, pump_data
 
 
@@ -36,15 +36,15 @@ def test_the_trends_follow_a_fault_and_its_correction(visit, api):
     page = visit(f"channels/{id}")
     a, b = figure(page, "a"), figure(page, "b")
     expect(a.locator(".readout")).to_have_text(f"{columns['a'][199]:#.5g}")
-    assert a.locator("canvas").evaluate(BLUE_FROM) == -1
+    expect_correction(a, None)
 
     api.send_columns(id, t[200:], part(columns, 200, 300))
     api.send_columns(id, t[5:8], part(columns, 5, 8))
     state = api.settle(id)
     both = f"{state['measured']['a']:#.5g} → {state['values']['a']:#.5g}"
     expect(a.locator(".readout")).to_have_text(both)
-    assert 0.72 < a.locator("canvas").evaluate(BLUE_FROM) < 0.82
-    assert b.locator("canvas").evaluate(BLUE_FROM) == -1
+    expect_correction(a, (0.72, 0.82))
+    expect_correction(b, None)
     expect(page.locator(".values tr", has_text="m³/h")).to_contain_text("Compensated")
     expect(page.locator("dt:text('Late, not judged') + dd")).to_have_text("3")
     expect(figure(page, "Jump test (GLR)")).to_contain_text("× threshold")
@@ -54,7 +54,7 @@ def test_the_trends_follow_a_fault_and_its_correction(visit, api):
 
     drag_across(page, a.locator(".u-over"), 0.03, 0.5)
     expect(page.get_by_role("button", name="Back to live")).to_be_visible()
-    assert a.locator("canvas").evaluate(BLUE_FROM) == -1
+    expect_correction(a, None)
 
 
 def test_maintenance(visit, api, faulty):

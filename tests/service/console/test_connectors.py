@@ -1,5 +1,7 @@
 from playwright.sync_api import expect
 
+from tests.support.browser import expect_banner
+
 
 def test_a_connector_s_trouble_and_stray_points_are_shown_as_text(visit, api):
     report = {
@@ -14,7 +16,7 @@ def test_a_connector_s_trouble_and_stray_points_are_shown_as_text(visit, api):
     try:
         assert api.post("/api/v2/write", content="<i>pmup</i>,site=north a=1").status_code == 422
         page = visit("service")
-        expect(page.locator(".banner")).to_contain_text("1 connector not connected")
+        expect_banner(page, "1 connector not connected")
         for text in ("3 bad payloads", "the connection was lost", "<b>1</b>", "<i>pmup</i>,site"):
             expect(page.get_by_role("cell").filter(has_text=text)).to_be_visible()
     finally:

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from service.demo.example import write_example
 from tests.support.browser import confirm, drag_across, press
-from tests.support.charts import BLUE_FROM, figure
+from tests.support.charts import expect_correction, figure
 from tests.support.service import Api
 
 AS_DRAGGED = """text => {
@@ -88,7 +88,7 @@ def _the_channel_shows_what_the_others_say(page, state):
     assert state["measured"]["P101.flow"] - said == pytest.approx(12, abs=2)
     expect(page.locator(".values tr", has_text="P101.flow")).to_contain_text(f"{said:#.5g} ±")
     expect(figure(page, "P101.flow")).to_contain_text(f"others say {said:#.5g} ±")
-    assert 0.15 < figure(page, "P101.flow").locator("canvas").evaluate(BLUE_FROM) < 0.3
+    expect_correction(figure(page, "P101.flow"), (0.15, 0.3))
     expect(page.get_by_role("heading", name="States")).to_be_hidden()
     expect(page.locator(".vouching tr", has_text="m³/h")).to_contain_text("Well by P101.")
     message = page.locator(".alarm .message", has_text="P101.flow reads").first

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.support.browser import press
+from tests.support.browser import expect_banner, press
 from tests.support.plants import PUMP
 
 
@@ -9,7 +9,7 @@ def test_a_lost_feed_is_said_and_what_was_missed_is_caught_up(visit, api, faulty
     page = visit()
     expect(page.locator(".alarm .name")).to_have_text([gone])
     page.context.set_offline(True)
-    expect(page.locator(".banner")).to_contain_text("No live feed since")
+    expect_banner(page, "No live feed since")
     press(page, "Acknowledge")
     expect(page.locator("#notices")).to_contain_text("the service does not answer")
 
@@ -28,7 +28,7 @@ def test_a_stalled_worker_is_shown_until_it_works_again(visit, api, service):
     expect(page.get_by_role("cell", name="Working")).to_be_visible()
     worker.suspend()
     try:
-        expect(page.locator(".banner")).to_contain_text("A worker has stopped or stalled.")
+        expect_banner(page, "A worker has stopped or stalled.")
         expect(page.get_by_role("cell", name="Not being judged")).to_be_visible()
     finally:
         worker.resume()

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from tests.support.browser import confirm, console, press
-from tests.support.charts import BLUE_FROM, figure
+from tests.support.browser import confirm, console, drag_across, press
+from tests.support.charts import expect_correction, figure
 from tests.support.plants import PUMP, pump_data
+from tests.support.processes import eventually
 from tests.support.receiver import Receiver
 from tests.support.service import serving
 
@@ -34,6 +35,7 @@ def test_a_revision_is_restored_and_relearning_warns(visit, api, faulty):
     press(page, "Relearn…")
     page.get_by_label("Sensors that are blamed").select_option("true")
     confirm(page)
+    api.settle(id)
     assert not any(alarm["active"] for alarm in api.read("/v1/alarms", channel=id)["alarms"])
 
 
@@ -44,22 +46,15 @@ def test_a_year_is_drawn_reduced_and_a_part_of_it_in_full(visit, api):
     page = visit(f"channels/{id}")
     a, remark = figure(page, "a"), page.get_by_text("least and greatest")
 
-    def corrected_from(span):
+    for span, start in (("day", None), ("month", None), ("year", (0.5, 0.6))):
         page.get_by_label("Time shown").select_option(label=f"Last {span}")
         page.wait_for_selector(f".charts[data-span={span}]")
-        return a.locator("canvas").evaluate(BLUE_FROM)
-
-    assert (corrected_from("day"), corrected_from("month")) == (-1, -1)
-    assert 0.5 < corrected_from("year") < 0.6
+        expect_correction(a, start)
     expect(remark).to_have_text("least and greatest of each 8.78 h")
 
-    box = a.locator(".u-over").bounding_box()
-    page.mouse.move(box["x"] + 0.45 * box["width"], box["y"] + 20)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 20, steps=3)
-    page.mouse.up()
+    drag_across(page, a.locator(".u-over"), 0.45, 0.6)
     expect(remark).to_have_count(0)
-    assert 0.3 < a.locator("canvas").evaluate(BLUE_FROM) < 0.45
+    expect_correction(a, (0.3, 0.45))
 
 
 def test_a_failing_archive_and_a_refusing_webhook_are_shown_until_they_heal(browser, tmp_path):
@@ -83,4 +78,4 @@ def test_a_failing_archive_and_a_refusing_webhook_are_shown_until_they_heal(brow
             receiver.status = 204
             press(page, "Send again")
             expect(page.locator(".banner")).to_have_count(0)
-            assert len(receiver.taken) == 1
+            assert len(eventually(lambda: receiver.taken)) == 1

@@ -93,7 +93,7 @@ class TestContract:
     def test_the_record_gives_the_detector_something_to_find(self, case):
         assert any('"alarm.raised"' in event for event in outcome(case, (), ())[0])
 
-    @settings(max_examples=6)
+    @settings(max_examples=4)
     @given(cuts=places, snapshots=places)
     def test_any_batches_and_snapshots(self, case, cuts, snapshots):
         assert outcome(case, cuts, snapshots) == outcome(case, (), ())

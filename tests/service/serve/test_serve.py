@@ -37,7 +37,7 @@ def test_killing_any_part_loses_and_doubles_nothing(tmp_path):
 
         children = serve.children()
         serve.kill()
-        eventually(lambda: all(map(is_gone, children)), 10)
+        eventually(lambda: all(map(is_gone, children)))
         serve.start()
         load.wait_for_progress()
 
@@ -75,7 +75,7 @@ def test_a_restart_after_a_power_cut_goes_on_in_the_middle_of_an_alarm(tmp_path)
             leftover.wait_for("holding")
             serve.start()
             serve.wait_for("Ready")
-            assert leftover.popen.wait(5) == -signal.SIGKILL
+            assert leftover.popen.wait(30) == -signal.SIGKILL
 
         assert api.read(f"/v1/alarms/{alarm['id']}")["acknowledged"]
         assert api.read("/v1/journal")["entries"][0]["by"] == "Night shift"

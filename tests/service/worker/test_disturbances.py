@@ -129,7 +129,7 @@ def test_ids_ahead_of_the_clock_are_shown_and_upset_no_timer(site):
 
     tomorrow = f"{round(time.time() + 86_400) * 1000}-0"
     redis.xadd(stream, {"channel": id, "t": 18_000, "values": '{"b": 0}'}, id=tomorrow)
-    eventually(lambda: api.read(f"/v1/channels/{id}/state")["processed"] == 301, 10)
+    eventually(lambda: api.read(f"/v1/channels/{id}/state")["processed"] == 301)
     assert api.read(f"/v1/alarms/{alarm['id']}")["state"] == "shelved"
     assert "ahead of the clock" in api.read("/v1/status")["rejected"][0]["reason"]
 

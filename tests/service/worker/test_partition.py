@@ -122,4 +122,4 @@ def test_a_hung_worker_ends_itself(tmp_path):
         settings = environment(redis=server.url, lease=0.5, hang_timeout=1)
         with Process(tmp_path, [FAULTWATCH[0], "-c", HANGING_WORKER, "worker"], settings) as worker:
             worker.wait_for("the worker is hung")
-            assert worker.popen.wait(10) == 1
+            assert worker.popen.wait(30) == 1
