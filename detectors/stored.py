@@ -20,7 +20,7 @@ def save_fields(holder: object, fields: Fields) -> Snapshot:
     saved = {}
     for name, path in fields.items():
         array = _array_at(holder, path) if "." in path else getattr(holder, path)
-        saved[name] = copy_of_record(array) if array.dtype.names else array.copy()
+        saved[name] = copy_of(array) if array.dtype.names else array.copy()
     return saved
 
 
@@ -31,13 +31,16 @@ def load_fields(holder: object, fields: Fields, snapshot: Snapshot) -> None:
         if saved.shape != array.shape:
             raise ValueError(f"snapshot of {name}: expected shape {array.shape}, got {saved.shape}")
         if array.dtype.names and saved.dtype == array.dtype:
-            array, saved = _bytes_of(array), _bytes_of(saved)
-        array[...] = saved
+            array.view(_BYTE)[...] = saved.view(_BYTE)
+        else:
+            array[...] = saved
 
 
-def copy_of_record(record: Record) -> Record:
-    """NumPy's own `copy` goes field by field, which takes ten times as long."""
-    return np.ndarray(record.shape, record.dtype, bytearray(record.tobytes()))
+def copy_of(array: NDArray[Any]) -> NDArray[Any]:
+    """NumPy's own `copy` goes through a record field by field, which takes ten times as long."""
+    if array.dtype.names:
+        return np.ndarray(array.shape, array.dtype, bytearray(array.tobytes()))
+    return array.copy()
 
 
 class RecordFields:
@@ -47,8 +50,10 @@ class RecordFields:
         self._fields = fields
         self._stored = np.dtype([(name, layout[field]) for name, field in fields.items()])
         places = np.arange(layout.itemsize)
-        parts = [(layout.fields or {})[field] for field in fields.values()]
-        self._places = np.concatenate([places[at : at + kind.itemsize] for kind, at, *_ in parts])
+        parts: Any = layout.fields
+        self._places = np.concatenate(
+            [places[parts[field][1] :][: layout[field].itemsize] for field in fields.values()]
+        )
 
     def save(self, records: Record) -> Record:
         return np.ndarray(len(records), self._stored, _bytes_of(records).take(self._places, axis=1))
@@ -90,7 +95,7 @@ def _array_at(holder: Any, path: str) -> Any:
 
 
 def _bytes_of(records: Record) -> NDArray[np.uint8]:
-    return records.view(_BYTE).reshape(len(records), records.itemsize)
+    return np.ndarray((len(records), records.itemsize), _BYTE, records)
 
 
 @cache

@@ -31,8 +31,10 @@ class Gaussian(NamedTuple):
         return cls(mean, moments[:-1, :-1] - np.outer(mean, mean) + ridge * np.eye(len(mean)))
 
     def moments(self) -> Array:
-        extended = np.r_[self.mean, 1.0]
-        return np.asarray(np.pad(self.covariance, (0, 1)) + np.outer(extended, extended))
+        extended = np.append(self.mean, 1.0)
+        moments = np.zeros((len(extended),) * 2)
+        moments[:-1, :-1] = self.covariance
+        return np.asarray(moments + extended[:, None] * extended)
 
     def error_weights(self) -> Array:
         """Signals × (features, 1): what gives each reading less its virtual sensor."""
@@ -61,7 +63,7 @@ class Adaptation:
         self._variance = baseline.deviation**2
         self.peak, self.jump = baseline.peak.copy(), baseline.jump.copy()
         self._trend = np.zeros((m, DEPTH * m + 1))
-        self._waiting = LearningBlock(*(np.stack([x] * tuning.DELAY_BLOCKS) for x in new_block(m)))
+        self._waiting = LearningBlock(*(np.array([x] * tuning.DELAY_BLOCKS) for x in new_block(m)))
         self._trusted = np.ones((tuning.DELAY_BLOCKS + 1, m), np.bool_)
         """For the waiting blocks and the open one."""
 

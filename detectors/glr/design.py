@@ -212,7 +212,8 @@ def _thresholds(
 ) -> Array:
     if threshold is not None or tail is None or not dof[:, min_lag:].any():
         return np.full(dof.shape, threshold or np.inf)
-    return chi2_threshold(np.arange(1.0, dof.max() + 1), tail)[np.maximum(dof, 1) - 1]
+    levels = chi2_threshold(np.arange(1.0, dof.max() + 1), tail)
+    return levels.take(np.maximum(dof, 1) - 1)
 
 
 @lru_cache(maxsize=256)

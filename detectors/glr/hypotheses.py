@@ -66,7 +66,7 @@ def every_hypothesis(model: StateSpace) -> list[Hypothesis]:
 
     These have matched filters. A design that is given no hypotheses adds each sensor's gain.
     """
-    acting = model.B.any(axis=0) | model.D.any(axis=0)
+    acting = np.count_nonzero(np.vstack([model.B, model.D]), axis=0) if model.inputs else ()
     actuators = tuple(name for name, acts in zip(model.inputs, acting, strict=True) if acts)
     return list(_every_hypothesis(tuple(model.outputs), actuators))
 

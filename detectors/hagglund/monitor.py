@@ -16,7 +16,7 @@ from detectors.hagglund.regressors import Arx, new_signals
 from detectors.hagglund.tuning import Projection, Tuning
 from detectors.kernel import Array, record
 from detectors.latch import LatchedDetector, new_latch
-from detectors.stored import Fields, load_fields, save_fields
+from detectors.stored import Fields, copy_of, load_fields, save_fields
 
 _NEVER = 2**62
 _LONGEST_FADE = 100_000
@@ -75,13 +75,8 @@ class Hagglund(LatchedDetector):
         self._names, self._arx, self._tuning = (*outputs, *inputs), arx, tuning
         self._innovations = innovations
         self._widths = (2 * m if innovations else m, p)
-        self._design = _design(m, p, arx, tuning, innovations)
-        self._history = History(
-            new_signals(m + p, arx.normalised), np.zeros((m + p + 1, arx.depth))
-        )
-        self._history.past[-1] = 1.0
-        whitened = tuning.robust and (tuning.statistic == "vv" or not innovations)
-        self._fits = _new_fits(m, self._design.terms.shape[1], tuning, whitened)
+        self._design, history, fits = _start(m, p, arx, tuning, innovations)
+        self._history, self._fits = History(*map(copy_of, history)), Fits(*map(copy_of, fits))
         self.latch = new_latch(deadband, hold_for(tuning.gamma2))
 
     @property
@@ -140,7 +135,18 @@ class Hagglund(LatchedDetector):
         )
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
+def _start(
+    outputs: int, inputs: int, arx: Arx, tuning: Tuning, innovations: bool
+) -> tuple[Design, History, Fits]:
+    """The design, and the state that each monitor begins with a copy of."""
+    design, signals = _design(outputs, inputs, arx, tuning, innovations), outputs + inputs
+    history = History(new_signals(signals, arx.normalised), np.zeros((signals + 1, arx.depth)))
+    history.past[-1] = 1.0
+    whitened = tuning.robust and (tuning.statistic == "vv" or not innovations)
+    return design, history, _new_fits(outputs, design.terms.shape[1], tuning, whitened)
+
+
 def _design(outputs: int, inputs: int, arx: Arx, tuning: Tuning, innovations: bool) -> Design:
     terms = np.array([arx.terms(j, outputs, inputs) for j in range(outputs)])
     if not terms.size:

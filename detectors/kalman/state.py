@@ -25,6 +25,7 @@ STORED_FILTER: Fields = {
     "input_step": "input_step",
     "status": "status",
 }
+_NEW_STATUS = record(lost=True, primed=False, still=0)
 
 
 def new_filter(n: int, m: int, p: int) -> Filter:
@@ -38,7 +39,7 @@ def new_filter(n: int, m: int, p: int) -> Filter:
         u=np.zeros(p),
         input_age=np.full(p, np.inf),
         input_step=np.zeros(p),
-        status=record(lost=True, primed=False, still=0),
+        status=_NEW_STATUS.repeat(1),
     )
 
 

@@ -23,10 +23,15 @@ class Slack(NamedTuple):
     """Work space: each value's error, and what a unit of it does to the residuals."""
 
 
+_NO_SLACK = Slack(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+
+
 def new_slack(relations: Relations, tolerances: Mapping[str, float]) -> Slack:
+    if not tolerances:
+        return _NO_SLACK
     model = relations.model
     sample = [tolerances.get(name, 0.0) for name in model.outputs] + [0.0] * len(model.inputs)
-    bounds = np.tile(np.array(sample, dtype=float), relations.order + 1 if tolerances else 0)
+    bounds = np.tile(np.array(sample, dtype=float), relations.order + 1)
     return Slack(bounds, np.zeros(len(bounds)), np.zeros((len(bounds), relations.count)))
 
 

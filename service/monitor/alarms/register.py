@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from schemas.alarm import Alarm
 from schemas.channel import Channel
@@ -25,11 +25,11 @@ _ACTIONS: dict[str, tuple[str, dict[str, Any]]] = {
 class Ledger(BaseModel):
     """All that has to be remembered of a channel's alarms."""
 
-    cases: list[Case] = []
-    delayed: dict[str, Condition] = {}
+    cases: list[Case] = Field(default_factory=list)
+    delayed: dict[str, Condition] = Field(default_factory=dict)
     """Conditions that are waiting out their on delay."""
     raised: int = 0
-    past_faults: list[tuple[int, str | None]] = []
+    past_faults: list[tuple[int, str | None]] = Field(default_factory=list)
     """The last few that cleared: when each was raised, and its signal if that was beyond doubt."""
     calm_from_slot: int = 0
     """Until then, a vague condition may be the wake of a fault that has just ended."""

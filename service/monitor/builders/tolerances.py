@@ -6,6 +6,8 @@ from service.monitor.builders.base import Context, Watcher
 
 
 def tolerances_of(channel: Channel) -> dict[str, float]:
+    if not channel.signals:
+        return {}
     stated = {name: channel.signal(name).tolerance for name in channel.outputs}
     return {name: tolerance for name, tolerance in stated.items() if tolerance}
 
