@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-import numpy as np
-
 from detectors.kernel import Array
 
 Snapshot = dict[str, Any]
@@ -88,15 +86,3 @@ class Compensating(Protocol):
 
     def reset_compensation(self, signal: str | None = None) -> list[Finding]:
         """Believe this signal, or all of them, again. Returns the conditions that end."""
-
-
-def save_arrays(arrays: NamedTuple) -> Snapshot:
-    return {name: array.copy() for name, array in arrays._asdict().items()}
-
-
-def load_arrays(arrays: NamedTuple, snapshot: Snapshot) -> None:
-    for name, array in arrays._asdict().items():
-        saved = snapshot[name]
-        if saved.shape != array.shape:
-            raise ValueError(f"snapshot of {name}: expected shape {array.shape}, got {saved.shape}")
-        np.copyto(array, saved)

@@ -201,8 +201,10 @@ class ResidualMonitor:
         }
 
     def restore(self, snapshot: Snapshot) -> None:
+        grid = self._rounding.grid.copy()
         load_fields(self._rounding, rounding.STORED, snapshot["rounding"])
-        self._allow_for_rounding()
+        if (grid != self._rounding.grid).any():
+            self._allow_for_rounding()
         np.copyto(self._constants.calm, snapshot["constants"])
         if "tracker" in snapshot:
             format_1.restore(snapshot["tracker"], self._deviations, self._stages)

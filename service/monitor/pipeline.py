@@ -61,7 +61,7 @@ class Pipeline:
         self._unwrapper = unwrapper_of(channel, learned.angles if learned else None)
         self._residual = residual.build(learned, plan.health, channel) if learned else None
         self._watchers = self._build_watchers()
-        self._bounds = tracing.bounds_of(channel)
+        self._bounds = tracing.bounds_of(channel) if channel.signals else None
         self._write_signals = direct(tracing.write_signals)
         self._write_estimates = direct(tracing.write_estimates)
         self.columns, self._at = self._lay_out()

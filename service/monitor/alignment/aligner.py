@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.contract import Snapshot, save_arrays
+from detectors.contract import Snapshot
 from detectors.kernel import Array, direct, floats, interpreted, record
 from detectors.program import Steps
+from detectors.stored import Fields, copy_of, load_fields, save_fields
 from schemas.channel import Channel
 from service.monitor.alignment.clock import FINGERPRINTS, GAPS, RUN, signals_in
 from service.monitor.alignment.slots import EMPTY_ROW, NOT_SENT, SHORT_GAP, Grid, Rows, align
@@ -16,6 +17,39 @@ from service.monitor.alignment.slots import EMPTY_ROW, NOT_SENT, SHORT_GAP, Grid
 _COUNTS = ["late", "duplicate", "out_of_order", "unreadable", "missed_slots", "clock_resets"]
 _LONGEST_STRETCH = 2048
 """Rows that go through all detectors together, few enough to stay in the processor's cache."""
+_NEW_STATUS = record(
+    period=0.0,
+    head=math.nan,  # the time of the oldest slot that is not closed
+    first=0,  # and its place in the ring
+    open=0,
+    empty=0.0,
+    last_complete=False,
+    phase_samples=0,
+    written=0,
+    plain=True,
+    group=-1,
+    first_fingerprint=0,
+    awaited_signals=0,
+    live_signals=0,  # those of the last slot
+    run_signals=0,  # and those of the samples that have been late since
+    late_run=0,  # in slots
+    run=0,  # those of them that are outside the gaps
+    follow=False,
+    run_t=-math.inf,
+    replaying=False,
+    before_leap=math.nan,
+    since_leap=0,
+    late_since_leap=False,
+    **dict.fromkeys(_COUNTS, 0.0),
+)
+_COUNTS_ONLY = _NEW_STATUS[_COUNTS].dtype
+_STORED: Fields = {
+    "status": "status",
+    "open_t": "open_t",
+    "open_values": "open_values",
+    "fingerprints": "fingerprints",
+    "gaps": "gaps",
+}
 _align = direct(align)
 
 
@@ -44,7 +78,7 @@ class Aligner:
         self._columns = channel.columns
         self._grid = _new_grid(channel)
         self._status = self._grid.status[0]
-        self._counts = self._grid.status[_COUNTS]
+        self._counts = np.ndarray(1, _COUNTS_ONLY, self._grid.status)
 
     @property
     def waiting(self) -> bool:
@@ -82,7 +116,7 @@ class Aligner:
         heir._counts[:] = self._counts
         if mine.status["period"] != theirs.status["period"]:
             return heir
-        heir._restore_clock(save_arrays(mine))
+        heir._restore_clock(self.snapshot())
         heir._status["first"] = 0
         if self.fits(channel):
             slots = min(len(mine.open_t), len(theirs.open_t))
@@ -138,9 +172,12 @@ class Aligner:
         return self.take(np.empty(0), np.empty((0, len(self._grid.awaited))), flush=True)
 
     def snapshot(self) -> Snapshot:
-        return save_arrays(self._grid)
+        return save_fields(self._grid, _STORED)
 
     def restore(self, snapshot: Snapshot) -> None:
+        if "gaps" in snapshot:
+            load_fields(self._grid, _STORED, snapshot)
+            return
         self._restore_clock(snapshot)
         np.copyto(self._grid.open_t, snapshot["open_t"])
         np.copyto(self._grid.open_values, snapshot["open_values"])
@@ -170,33 +207,11 @@ def _split_at_long_gaps(out: Rows, rows: int) -> list[Stretch]:
 
 def _new_grid(channel: Channel) -> Grid:
     ring = math.ceil(channel.allowed_lateness / channel.period - 1e-9) + 1
-    regular = np.array([not channel.signal(name).on_change for name in channel.columns])
-    awaited = regular if regular.any() else ~regular
-    status = record(
-        period=float(channel.period),
-        head=math.nan,  # the time of the oldest slot that is not closed
-        first=0,  # and its place in the ring
-        open=0,
-        empty=0.0,
-        last_complete=False,
-        phase_samples=0,
-        written=0,
-        plain=True,
-        group=-1,
-        first_fingerprint=0,
-        awaited_signals=interpreted(signals_in)(np.where(awaited, 0.0, NOT_SENT)),
-        live_signals=0,  # those of the last slot
-        run_signals=0,  # and those of the samples that have been late since
-        late_run=0,  # in slots
-        run=0,  # those of them that are outside the gaps
-        follow=False,
-        run_t=-math.inf,
-        replaying=False,
-        before_leap=math.nan,
-        since_leap=0,
-        late_since_leap=False,
-        **dict.fromkeys(_COUNTS, 0.0),
-    )
+    regular = [not channel.signal(name).on_change for name in channel.columns]
+    awaited = np.array(regular if any(regular) else [True] * len(regular))
+    status = copy_of(_NEW_STATUS)
+    status["period"] = channel.period
+    status["awaited_signals"] = interpreted(signals_in)(np.where(awaited, 0.0, NOT_SENT))
     return Grid(
         status=status,
         awaited=awaited,
