@@ -16,9 +16,7 @@ PARTS = {
     "growth": lambda: print_table(
         "Growth", ["Ten times the", "Size", "Time", "Memory"], growth.rows()
     ),
-    "channels": lambda: print_table(
-        "A channel", ["Model", "Create", "Restore", "In a worker", "Snapshot"], channels.rows()
-    ),
+    "channels": lambda: print_table("A channel", channels.COLUMNS, channels.rows()),
     "service": lambda: subprocess.run([sys.executable, "-m", "benchmarks.service"], check=True),
 }
 

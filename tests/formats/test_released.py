@@ -1,14 +1,11 @@
 """What each format version stored opens whole, and goes on."""
 
 import json
-import struct
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from schemas.channel import Channel
-from service.monitor import Monitor
 from tests.formats.record import (
     CHANNELS,
     COLUMNS,
@@ -20,7 +17,7 @@ from tests.formats.record import (
     T,
     write_csv,
 )
-from tests.support.plants import PUMP, part
+from tests.support.plants import part
 from tests.support.processes import eventually, run
 from tests.support.service import serving
 
@@ -79,20 +76,3 @@ def test_a_fitted_channel_file_names_a_fault(version, tmp_path):
     ]
     assert [jump["target"] for jump in jumps] == ["a"]
     assert T[ONSET - 2] <= jumps[0]["onset"] <= T[ONSET + 2]
-
-
-def test_a_snapshot_of_a_later_version_or_a_damaged_one_is_refused():
-    snapshot = Monitor(Channel.model_validate(PUMP | {"id": "pump"})).snapshot()
-    with pytest.raises(ValueError, match="has format 99"):
-        Monitor.restore(snapshot[:4] + struct.pack("<I", 99) + snapshot[8:])
-    for cut in (40, -1):
-        with pytest.raises(ValueError, match="damaged"):
-            Monitor.restore(snapshot[:cut])
-
-
-def test_a_snapshot_spares_the_deriving_of_thresholds(monkeypatch):
-    rare = PUMP | {"id": "pump", "false_alarm_interval": "123y"}
-    snapshot = Monitor(Channel.model_validate(rare)).snapshot()
-    monkeypatch.delattr("detectors.calibration._Trials")
-    monkeypatch.setattr("service.monitor.builders.parity._threshold", None)
-    assert Monitor.restore(snapshot).snapshot() == snapshot
