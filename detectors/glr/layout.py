@@ -16,6 +16,7 @@ from detectors.model import StateSpace
 from detectors.stored import lower_triangles
 
 _LINE = 64
+NO_VECTOR, NO_MATRIX = np.zeros(0), np.zeros((0, 0))
 
 
 def aligned(array: Array) -> Array:
@@ -83,6 +84,7 @@ def empty_bank(tests: Tests, faults: Faults) -> Bank:
 
 
 def steady_state_bank(tests: Tests, faults: Faults, responses: Sequence[Responses]) -> Bank:
+    """Only the tables: the sums over the innovations are each engine's own."""
     bank, window = empty_bank(tests, faults), tests.weight.shape[1]
     for alike in responses:
         sizes = alike.signatures.shape[-1]
@@ -93,7 +95,7 @@ def steady_state_bank(tests: Tests, faults: Faults, responses: Sequence[Response
         pairs = tests.first_pair[alike.hypotheses, None] + np.arange(triangles.shape[1])
         bank.information.reshape(-1, window)[pairs] = triangles
     likelihoods(tests, faults, bank, work_space_for(tests, faults)[0])
-    return bank
+    return bank._replace(d=NO_VECTOR, recent=NO_MATRIX)
 
 
 def work_space_for(tests: Tests, faults: Faults) -> tuple[VaryingScratch, SteadyScratch]:
