@@ -1,8 +1,9 @@
 """`python -m benchmarks.storing [CHANNELS ...]`: the processor time that a judged row costs.
 
-One partition of a plant at 1 Hz is committed to a real Redis and archived, as fast as it goes.
+The rows of a plant at 1 Hz are committed to a real Redis and archived, as fast as it goes.
 """
 
+import asyncio
 import sys
 import tempfile
 import time
@@ -77,13 +78,15 @@ def dealing_seconds(channels, sample=128):
     return spent / (sample * rows * len(batches))
 
 
-async def storing_seconds(channels, rows=400_000):
+async def storing_seconds(channels):
     """For a row, by stage, up to the batch files."""
     columns, trace = judged_rows()
+    digest, line = encode_columns(tuple(columns))
     ids = [f"plant-{number}" for number in range(channels // PARTITIONS)]
     commits = min(max(1, channels // SAMPLES_A_REQUEST), COMMITS_A_SECOND)
     shares = [ids[start::commits] for start in range(commits)]
-    spent, seconds, used = Counter(), rows // len(ids), 0
+    seconds_a_batch = rows_a_batch(channels, trace)
+    seconds, spent, used = max(2 * seconds_a_batch, 60), Counter(), 0
 
     @contextmanager
     def stage(name):
@@ -91,39 +94,43 @@ async def storing_seconds(channels, rows=400_000):
         yield
         spent[name] += time.process_time() - began
 
+    async def commit_rows(ledger, share, rows, second):
+        commit = ledger.begin(len(ids))
+        if second == 1:
+            commit.layout(digest, line)
+        commit.rows(digest, share, rows, np.full(len(share), second))
+        commit.counters["samples"] += len(share)
+        await ledger.commit(commit, (used, 0), (second, 0))
+
     with (
         tempfile.TemporaryDirectory() as root,
         RedisServer(Path(root), "--appendfsync", "always", "--rdbcompression", "no") as server,
     ):
-        memory = Settings().history_memory // PARTITIONS
-        settings = Settings(
-            redis=server.url, partitions=1, archive=f"{root}/archive", history_memory=memory
-        )
+        settings = Settings(redis=server.url, partitions=PARTITIONS, archive=f"{root}/archive")
         async with Store(settings) as store:
-            ledger = Ledger(store, (await Leases(store, "benchmark").take([0]))[0])
-            await ledger.open()
-            writer = ArchiveWriter(store.archive, 0, PARTITIONS, lambda: len(ids))
-            commit, (digest, line) = ledger.begin(len(ids)), encode_columns(tuple(columns))
-            commit.layout(digest, line)
-            await ledger.commit(commit, (1, 0), (1, 0))
+            leases = await Leases(store, "benchmark").take(list(range(PARTITIONS)))
+            ledgers = [Ledger(store, lease) for lease in leases]
+            for ledger in ledgers:
+                await ledger.open()
+            encode_batch([Rows("imports", "[]", trace[:1], np.zeros(1, np.int64))])
             redis = psutil.Process(server.popen.pid)
             spent["Redis"] -= sum(redis.cpu_times()[:4])
             for second in range(1, seconds + 1):
                 for share in shares:
-                    own = trace[np.arange(used, used := used + len(share)) % len(trace)]
-                    own[:, 0], processed = second, np.full(len(share), second)
+                    rows = trace[np.arange(used, used := used + len(share)) % len(trace)]
+                    rows[:, 0] = second
                     with stage("commit in Python"):
-                        commit = ledger.begin(len(ids))
-                        commit.rows(digest, share, own, processed)
-                        commit.counters["samples"] += len(share)
-                        await ledger.commit(commit, (used, 0), (second, 0))
-                if second % rows_a_batch(channels, trace) == 0 or second == seconds:
+                        await asyncio.gather(
+                            *(commit_rows(x, share, rows, second) for x in ledgers)
+                        )
+                for ledger in ledgers if second % seconds_a_batch == 0 or second == seconds else ():
+                    writer = ArchiveWriter(store.archive, ledger.partition, PARTITIONS, ids.__len__)
                     with stage("archive's batches"):
                         batch = await read_batch(store.link, ledger.keys)
                         writer.write(batch)
                         await ledger.note_archived("", batch)
             spent["Redis"] += sum(redis.cpu_times()[:4])
-    return {name: total / used for name, total in spent.items()}
+    return {name: total / (used * PARTITIONS) for name, total in spent.items()}
 
 
 def main():

@@ -83,13 +83,13 @@ def rows_table(rows: Sequence[Rows]) -> Table:
     return joined(tables)
 
 
-def encode_batch(rows: Sequence[Rows]) -> bytes:
-    """`rows` is sorted by channel. The file is short-lived, so it is hardly compressed."""
+def encode_batch(rows: Sequence[Rows]) -> memoryview:
+    """`rows` is sorted by channel. The file is short-lived, so it is not compressed."""
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,
         _SCHEMA,
-        compression="lz4",
+        compression="none",
         use_dictionary=["columns"],
         write_statistics=["channel", "first_t", "last_t"],
         write_page_checksum=True,
@@ -97,7 +97,7 @@ def encode_batch(rows: Sequence[Rows]) -> bytes:
     ) as writer:
         for group in _in_groups(rows):
             writer.write_batch(_as_lines(group))
-    return bytes(sink.getvalue())
+    return memoryview(sink.getvalue())
 
 
 def read_group(file: Any, group: int, only: str | None = None) -> list[Rows]:

@@ -54,7 +54,7 @@ def _cut_batch(
         for rows in lines
         if (early := rows.stored <= until).any()
     ]
-    return part._replace(last=until), encode_batch(kept) if kept else b""
+    return part._replace(last=until), bytes(encode_batch(kept)) if kept else b""
 
 
 def check_path(path: str) -> tuple[str, Part]:

@@ -43,7 +43,7 @@ class Location(ABC):
         """For reading at any offset."""
 
     @abstractmethod
-    def put(self, path: str, content: bytes) -> None:
+    def put(self, path: str, content: bytes | memoryview) -> None:
         """Returns once the file would outlast a power cut."""
 
     @abstractmethod
@@ -101,7 +101,7 @@ class _Folder(Location):
     def open(self, path: str) -> Any:
         return pa.OSFile(str(self._root / path))
 
-    def put(self, path: str, content: bytes) -> None:
+    def put(self, path: str, content: bytes | memoryview) -> None:
         target, draft = self._root / path, self._root / _DRAFTS / secrets.token_hex(8)
         for folder in (draft.parent, target.parent):
             _make_folder(folder)
@@ -177,7 +177,7 @@ class _Bucket(Location):
     def open(self, path: str) -> Any:
         return self._s3.open_input_file(f"{self._root}/{path}")
 
-    def put(self, path: str, content: bytes) -> None:
+    def put(self, path: str, content: bytes | memoryview) -> None:
         with self._s3.open_output_stream(f"{self._root}/{path}", compression=None) as file:
             file.write(content)
 

@@ -1,6 +1,7 @@
 """The columns of the archive's files, and their Parquet form."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ Table = Any
 """A pyarrow.Table, which has no type annotations."""
 
 _ROWS_A_GROUP = 16_384
+_NUMBER = pa.float64()
 _MOMENT = pa.timestamp("us", "UTC")
 _STORED = pa.timestamp("ms", "UTC")
 _TYPES = {"alarm": pa.int8(), "judged": pa.bool_()}
@@ -26,11 +28,13 @@ _EVENT_TEXTS = ("type", "alarm", "kind", "target", "message", "by", "event")
 
 def trace_table(channel: str, columns: Sequence[str], trace: Array) -> Table:
     """Rows of the trace, with null for NaN and each quality as a word. The first column is `t`."""
-    arrays = _leading(channel, np.ascontiguousarray(trace[:, 0]))
-    for name, numbers in zip(columns[1:], np.ascontiguousarray(trace.T[1:]), strict=True):
-        array = pa.array(numbers, mask=np.isnan(numbers))
+    numbers, count = np.ascontiguousarray(trace.T), len(trace)
+    present = np.packbits(~np.isnan(numbers), axis=1, bitorder="little")
+    arrays = _leading(channel, numbers[0])
+    for name, column, bits in zip(columns[1:], numbers[1:], present[1:], strict=True):
+        array = pa.Array.from_buffers(_NUMBER, count, [pa.py_buffer(bits), pa.py_buffer(column)])
         if name.startswith("quality."):
-            array = pa.array(QUALITIES).take(array.cast(pa.int8()))
+            array = _qualities().take(array.cast(pa.int8()))
         arrays[name] = array.cast(_TYPES[name]) if name in _TYPES else array
     return pa.table(arrays)
 
@@ -63,7 +67,7 @@ def numbers_of(table: Table, name: str) -> Array:
         return np.full(len(table), np.nan)
     column = table[name]
     if name.startswith("quality."):
-        column = pc.index_in(column, pa.array(QUALITIES))
+        column = pc.index_in(column, _qualities())
     elif name == "stored":
         column = column.cast(pa.int64())
     numbers: Array = column.cast(pa.float64()).to_numpy()
@@ -106,15 +110,14 @@ def as_parquet(table: Table) -> bytes:
 
 
 def parquet_writer(sink: object, schema: Any) -> Any:
-    floats = [field.name for field in schema if field.type == pa.float64()]
-    moments = [field.name for field in schema if pa.types.is_timestamp(field.type)]
+    kinds = list(zip(schema.names, schema.types, strict=True))
+    moments = [name for name, kind in kinds if isinstance(kind, pa.TimestampType)]
     return pq.ParquetWriter(
         sink,
         schema,
         compression="zstd",
-        use_dictionary=[field.name for field in schema if field.type == pa.string()],
-        column_encoding=dict.fromkeys(moments, "DELTA_BINARY_PACKED")
-        | dict.fromkeys(floats, "PLAIN"),
+        use_dictionary=[name for name, kind in kinds if pa.types.is_string(kind)],
+        column_encoding=dict.fromkeys(moments, "DELTA_BINARY_PACKED"),
         write_statistics=["t", "time"],
         write_page_checksum=True,
         store_schema=False,
@@ -127,6 +130,11 @@ def open_parquet(source: object, **options: Any) -> Any:
 
 def from_parquet(content: bytes) -> Table:
     return open_parquet(pa.BufferReader(content)).read(use_threads=False)
+
+
+@cache
+def _qualities() -> Any:
+    return pa.array(QUALITIES)
 
 
 def _leading(channel: str, t: Array) -> dict[str, Any]:

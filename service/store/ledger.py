@@ -21,6 +21,8 @@ from service.store.unarchived import Batch
 
 _COMMIT, _ARCHIVED = Script("commit"), Script("archived")
 _ENTRIES_AT_FIRST, _ENTRIES_A_READ, _BYTES_A_READ = 8, 2000, 2**20
+_WORDS_GROUPED, _BYTES_GROUPED = 1000, 2**17
+"""A smaller commit waits for those of other partitions, unless it has events."""
 
 
 class Fenced(Exception):
@@ -134,7 +136,10 @@ class Ledger:
         head = self._lease.fence, self._commits + 1, commit.pack_bytes, unarchived
         marks = id_of(position), commit.stored, self._checkpoints.mark.encode()
         call = _COMMIT(self.keys.prefix, *head, *marks, *words)
-        if not await self._insist(call, read=position if position > self.position else None):
+        read = position if position > self.position else None
+        quiet = not commit.has_events
+        small = len(words) < _WORDS_GROUPED and (not entry or entry.size < _BYTES_GROUPED)
+        if not await self._insist(call, read=read, grouped=quiet and small):
             raise Fenced
         if commit.last_event > self._last_event:
             self._published.set()
@@ -180,7 +185,9 @@ class Ledger:
             self._count = max(1, min(_BYTES_A_READ // size, _ENTRIES_A_READ, 4 * self._count))
         return [Entry(position_of(entry), fields) for entry, fields in reply]
 
-    async def _insist(self, call: Call, *, block: float = 0, read: Position | None = None) -> Any:
+    async def _insist(
+        self, call: Call, *, block: float = 0, read: Position | None = None, grouped: bool = False
+    ) -> Any:
         """Outlast a broken connection. A commit that is sent twice counts once."""
         link, deadline = self._store.link, None
         while True:
@@ -194,6 +201,8 @@ class Ledger:
                     )
                 ):
                     raise Fenced
+                if grouped:
+                    return await self._store.grouping.run(call)
                 return await link.run(call, block=block)
             except StoreUnavailable:
                 self._count = _ENTRIES_AT_FIRST

@@ -130,7 +130,7 @@ class Link:
             return await self._on_node(None, calls, durable, block)
         shares: defaultdict[Address, list[int]] = defaultdict(list)
         for index, call in enumerate(calls):
-            shares[self._owner(call.key)].append(index)
+            shares[self.node_of(call.key)].append(index)
         answers = await asyncio.gather(
             *(
                 self._on_node(node, [calls[index] for index in share], durable, block)
@@ -145,6 +145,10 @@ class Link:
     @property
     def masters(self) -> int:
         return len({node for *_, node in self._slots}) or 1
+
+    def node_of(self, key: str) -> Address:
+        slot = _slot(key[: key.find("}") + 1] or key)
+        return next((node for first, last, node in self._slots if first <= slot <= last), None)
 
     async def close(self) -> None:
         if self._mapping:
@@ -240,10 +244,6 @@ class Link:
         place = {"host": node[0], "port": node[1]} if node else {}
         fresh: AbstractConnection = self._kind(**self._options | place)
         return fresh
-
-    def _owner(self, key: str) -> Address:
-        slot = _slot(key[: key.find("}") + 1] or key)
-        return next((node for first, last, node in self._slots if first <= slot <= last), None)
 
     async def _map_slots(self) -> StoreUnavailable | None:
         """Ask any node that answers which master holds which slots."""

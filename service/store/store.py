@@ -11,6 +11,7 @@ from typing import Any, Self
 from service.archive import Location, open_location
 from service.settings import Settings, SetupError
 from service.store.budget import Budget
+from service.store.grouping import Grouping
 from service.store.keys import META, Keys, keys_of, partition_of
 from service.store.link import Call, Link, Script, StoreUnavailable, command
 
@@ -32,6 +33,7 @@ class Store:
             raise SetupError("expected --redis URL or FAULTWATCH_REDIS")
         self.settings = settings
         self.link = Link(settings.redis, settings.wait_for_replicas)
+        self.grouping = Grouping(self.link)
         self.partitions = 0
         """Zero until the store has been reached."""
         self.epoch = b""
