@@ -7,7 +7,7 @@ from service.settings import Settings
 
 # Shares of the store's memory limit. The rest is for channels, snapshots and unread samples.
 _HISTORY, _EVENTS, _JOURNAL, _REQUESTS = 1 / 8, 1 / 8, 1 / 32, 1 / 32
-_UNARCHIVED, _REPLAY, _TAIL = 1 / 16, 1 / 16, 1 / 32
+_UNARCHIVED, _REPLAY, _TAIL = 1 / 16, 1 / 16, 1 / 16
 # About what one takes in Redis.
 _EVENT_BYTES, _JOURNAL_BYTES, _REQUEST_BYTES = 1000, 300, 120
 _FEWEST = 100
@@ -24,7 +24,7 @@ class Budget(NamedTuple):
     replay_bytes: float
     """Of samples that have been judged, and that no snapshot has yet."""
     tail_bytes: int
-    """Of the log, before its rows are moved to the channels' own keys."""
+    """Of the log, that may stay at a checkpoint. The next is due when half as much is added."""
     batch_bytes: int
     """Rows and events are archived at once when they amount to this."""
     unarchived_bytes: int

@@ -16,7 +16,7 @@ from service.store.leases import Lease
 from service.store.link import Argument, Call, Script, StoreUnavailable, command, urgent
 from service.store.records import decode_state, encode_state
 from service.store.store import Store, pairs
-from service.store.tails import TailMark, latest_in
+from service.store.tails import TailMark
 from service.store.unarchived import Batch
 
 _COMMIT, _ARCHIVED = Script("commit"), Script("archived")
@@ -49,7 +49,8 @@ class Ledger:
         """Whether the last owner had an archive."""
         self._store = store
         self._lease = lease
-        self._checkpoints = Checkpoints(self.keys, store.settings.history_rows)
+        self._checkpoints = Checkpoints(self._insist, self.keys, store.settings.history_rows)
+        self._latest: dict[str, bytes] = {}
         self._trimmed_to = START
         self._commits = 0
         self._count = _ENTRIES_AT_FIRST
@@ -72,7 +73,7 @@ class Ledger:
         self.position = position_of(position) if position else START
         self._commits = int(commits or 0)
         self._last_event = max(int(events or 0), position_of(newest[0][0])[0] if newest else 0)
-        await self._checkpoints.load(self._store.link, TailMark.decode(marks.get("tail")))
+        self._latest = await self._checkpoints.load(TailMark.decode(marks.get("tail")), self.stored)
 
     @property
     def last_event(self) -> int:
@@ -92,11 +93,11 @@ class Ledger:
         return found
 
     async def states(self) -> dict[str, bytes]:
-        """Each channel's state as last committed, for `decode_state`."""
+        """Each channel's state as the last owner left it, for `decode_state`. Ask once."""
         states, latest = await self.table(self.keys.states), await self.table(self.keys.latest)
-        latest |= latest_in(self._checkpoints.tail, list(states))
+        latest, self._latest = latest | self._latest, {}
         for channel, record in latest.items():
-            if record and channel in states:
+            if channel in states:
                 with contextlib.suppress(ValueError):  # a garbled one fails only its own channel
                     states[channel] = encode_state(*decode_state(states[channel], record))
         return states
@@ -128,7 +129,7 @@ class Ledger:
         """Entries before `needed_from` are in every snapshot that they concern."""
         entry = commit.entry()
         words: list[Argument] = []
-        for write in chain(commit.writes(), self._checkpoints.writes(commit, entry)):
+        for write in chain(commit.writes(), await self._checkpoints.writes(commit, entry)):
             words += len(write), *write
         if needed_from != self._trimmed_to:
             words += 4, "XTRIM", self.keys.samples, "MINID", id_of(needed_from)

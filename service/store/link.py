@@ -10,7 +10,7 @@ import contextlib
 import hashlib
 import shutil
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
@@ -54,6 +54,9 @@ class Call(NamedTuple):
     words: tuple[Argument, ...]
     source: str | None = None
     """The script's text, for a server that has not seen it."""
+
+
+Run = Callable[[Call], Awaitable[Any]]
 
 
 def command(name: str, key: str, *args: Argument) -> Call:

@@ -17,12 +17,15 @@ from numpy.typing import NDArray
 
 from service.archive.tables import Array
 from service.store.entries import position_of
+from service.store.keys import Keys
+from service.store.link import Run, command
 
 ITEM = np.dtype([("digest", "V8"), ("width", "<u4"), ("rows", "<u4"), ("processed", "<i8")])
 """Rows of one channel. An item without rows says that the channel's state was written."""
 _ITEM = struct.Struct("<8sIIq")
-_UNCOUNTED = -1
+UNCOUNTED = -1
 """As `processed`, of rows that leave the state as it is."""
+_ENTRIES_A_READ = 100
 
 
 class Stretch(NamedTuple):
@@ -92,7 +95,7 @@ class Entry:
             digest, _, processed, rows = self._item(place)
             if not rows:
                 return b""
-            if processed != _UNCOUNTED:
+            if processed != UNCOUNTED:
                 return processed.to_bytes(8, "little") + digest + rows
         return None
 
@@ -121,6 +124,17 @@ class Entry:
         digest, width, rows, processed = _ITEM.unpack_from(self.items, place * _ITEM.size)
         start = self._starts.item(place)
         return digest, width, processed, self.rows[start : start + 8 * width * rows]
+
+
+async def read_entries(run: Run, keys: Keys, first: int, last: int) -> list[Entry]:
+    """Those stored between two milliseconds, in pieces that do not hold up the server."""
+    entries: list[Entry] = []
+    while True:
+        reply = await run(command("XRANGE", keys.log, first, last, "COUNT", _ENTRIES_A_READ))
+        entries += Entry.read(reply)
+        if len(reply) < _ENTRIES_A_READ:
+            return entries
+        first = entries[-1].stored + 1
 
 
 class Draft:
@@ -152,7 +166,7 @@ class Draft:
 
     def add_block(self, channel: str, digest: bytes, trace: Array) -> None:
         if len(trace):
-            self._items.append(_ITEM.pack(digest, trace.shape[1], len(trace), _UNCOUNTED))
+            self._items.append(_ITEM.pack(digest, trace.shape[1], len(trace), UNCOUNTED))
             self._rows.append(trace.tobytes())
             self.channels.append(channel)
             self.row_count += len(trace)
@@ -174,12 +188,15 @@ class Draft:
 class ByChannel:
     """The items of many entries, sorted by channel and otherwise in their order."""
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
+    def __init__(self, entries: Sequence[Entry], among: set[str] | None = None) -> None:
         channels = list(chain.from_iterable(entry.channels for entry in entries))
         self.channels = sorted(set(channels))
         numbers = {channel: number for number, channel in enumerate(self.channels)}
         owners = np.fromiter(map(numbers.__getitem__, channels), np.int32, len(channels))
         order = np.argsort(owners.astype(np.min_scalar_type(len(numbers))), kind="stable")
+        if among is not None:
+            wanted = np.array([channel in among for channel in self.channels], np.bool_)
+            order = order[wanted[owners[order]]]
         items = np.frombuffer(b"".join([entry.items for entry in entries]), ITEM)
         counts = [len(entry.channels) for entry in entries]
         stored = np.repeat(np.array([entry.stored for entry in entries], np.int64), counts)
@@ -219,7 +236,7 @@ class ByChannel:
 
     def latest(self) -> Iterator[tuple[str, bytes]]:
         """What `Entry.latest_of` says, for each channel whose last row is newer than its state."""
-        telling = np.flatnonzero(self._items["processed"] != _UNCOUNTED)
+        telling = np.flatnonzero(self._items["processed"] != UNCOUNTED)
         last = telling[np.diff(self._owners[telling], append=-1) != 0]
         items, raw = self._items.take(last).tolist(), self._numbers.data
         for owner, start, (digest, width, rows, processed) in zip(

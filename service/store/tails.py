@@ -4,8 +4,8 @@ import asyncio
 from typing import Any, NamedTuple
 
 from service.store.keys import Keys
-from service.store.link import Argument, Link, Script, command
-from service.store.row_log import Entry
+from service.store.link import Argument, Link, Script
+from service.store.row_log import Entry, read_entries
 
 _RECENT = Script("recent")
 _SECONDS_CACHED = 15.0
@@ -51,8 +51,7 @@ class Tails:
             entries = self._known(keys, mark)
             if len(entries) < mark.entries:
                 start = (entries[-1].stored if entries else mark.checkpoint) + 1
-                reply = await self._link.run(command("XRANGE", keys.log, start, stored))
-                entries += Entry.read(reply)
+                entries += await read_entries(self._link.run, keys, start, int(stored))
                 if len(entries) == mark.entries:
                     self._keep(keys, mark, entries)
                 elif overtaken != mark.checkpoint:  # a newer checkpoint has trimmed the log
@@ -62,7 +61,13 @@ class Tails:
 
     def _known(self, keys: Keys, mark: TailMark) -> list[Entry]:
         cached = self._cached.get(keys)
-        return cached.entries[: mark.entries] if cached and cached.mark[:2] == mark[:2] else []
+        if (
+            not cached
+            or cached.mark.writer != mark.writer
+            or cached.mark.checkpoint > mark.checkpoint
+        ):
+            return []
+        return [entry for entry in cached.entries if entry.stored > mark.checkpoint][: mark.entries]
 
     def _keep(self, keys: Keys, mark: TailMark, entries: list[Entry]) -> None:
         if cached := self._cached.get(keys):
