@@ -16,11 +16,13 @@ from service.store.leases import Lease
 from service.store.link import Argument, Call, Script, StoreUnavailable, command, urgent
 from service.store.records import decode_state, encode_state
 from service.store.store import Store, pairs
-from service.store.tails import TailMark, latest_in
+from service.store.tails import TailMark
 from service.store.unarchived import Batch
 
 _COMMIT, _ARCHIVED = Script("commit"), Script("archived")
 _ENTRIES_AT_FIRST, _ENTRIES_A_READ, _BYTES_A_READ = 8, 2000, 2**20
+_WORDS_GROUPED, _BYTES_GROUPED = 1000, 2**17
+"""A smaller commit waits for those of other partitions, unless it has events."""
 
 
 class Fenced(Exception):
@@ -47,7 +49,8 @@ class Ledger:
         """Whether the last owner had an archive."""
         self._store = store
         self._lease = lease
-        self._checkpoints = Checkpoints(self.keys, store.settings.history_rows)
+        self._checkpoints = Checkpoints(self._insist, self.keys, store.settings.history_rows)
+        self._latest: dict[str, bytes] = {}
         self._trimmed_to = START
         self._commits = 0
         self._count = _ENTRIES_AT_FIRST
@@ -70,7 +73,7 @@ class Ledger:
         self.position = position_of(position) if position else START
         self._commits = int(commits or 0)
         self._last_event = max(int(events or 0), position_of(newest[0][0])[0] if newest else 0)
-        await self._checkpoints.load(self._store.link, TailMark.decode(marks.get("tail")))
+        self._latest = await self._checkpoints.load(TailMark.decode(marks.get("tail")), self.stored)
 
     @property
     def last_event(self) -> int:
@@ -90,11 +93,11 @@ class Ledger:
         return found
 
     async def states(self) -> dict[str, bytes]:
-        """Each channel's state as last committed, for `decode_state`."""
+        """Each channel's state as the last owner left it, for `decode_state`. Ask once."""
         states, latest = await self.table(self.keys.states), await self.table(self.keys.latest)
-        latest |= latest_in(self._checkpoints.tail, list(states))
+        latest, self._latest = latest | self._latest, {}
         for channel, record in latest.items():
-            if record and channel in states:
+            if channel in states:
                 with contextlib.suppress(ValueError):  # a garbled one fails only its own channel
                     states[channel] = encode_state(*decode_state(states[channel], record))
         return states
@@ -126,7 +129,7 @@ class Ledger:
         """Entries before `needed_from` are in every snapshot that they concern."""
         entry = commit.entry()
         words: list[Argument] = []
-        for write in chain(commit.writes(), self._checkpoints.writes(commit, entry)):
+        for write in chain(commit.writes(), await self._checkpoints.writes(commit, entry)):
             words += len(write), *write
         if needed_from != self._trimmed_to:
             words += 4, "XTRIM", self.keys.samples, "MINID", id_of(needed_from)
@@ -134,7 +137,10 @@ class Ledger:
         head = self._lease.fence, self._commits + 1, commit.pack_bytes, unarchived
         marks = id_of(position), commit.stored, self._checkpoints.mark.encode()
         call = _COMMIT(self.keys.prefix, *head, *marks, *words)
-        if not await self._insist(call, read=position if position > self.position else None):
+        read = position if position > self.position else None
+        quiet = not commit.has_events
+        small = len(words) < _WORDS_GROUPED and (not entry or entry.size < _BYTES_GROUPED)
+        if not await self._insist(call, read=read, grouped=quiet and small):
             raise Fenced
         if commit.last_event > self._last_event:
             self._published.set()
@@ -180,7 +186,9 @@ class Ledger:
             self._count = max(1, min(_BYTES_A_READ // size, _ENTRIES_A_READ, 4 * self._count))
         return [Entry(position_of(entry), fields) for entry, fields in reply]
 
-    async def _insist(self, call: Call, *, block: float = 0, read: Position | None = None) -> Any:
+    async def _insist(
+        self, call: Call, *, block: float = 0, read: Position | None = None, grouped: bool = False
+    ) -> Any:
         """Outlast a broken connection. A commit that is sent twice counts once."""
         link, deadline = self._store.link, None
         while True:
@@ -194,6 +202,8 @@ class Ledger:
                     )
                 ):
                     raise Fenced
+                if grouped:
+                    return await self._store.grouping.run(call)
                 return await link.run(call, block=block)
             except StoreUnavailable:
                 self._count = _ENTRIES_AT_FIRST
