@@ -1,4 +1,4 @@
-"""Rows that are committed by the partition, as readers, the next owner and the archive find them."""
+"""Rows committed by the partition, as readers, the next owner and the archive find them."""
 
 import asyncio
 import random
