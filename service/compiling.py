@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,9 +11,11 @@ from typing import Any
 import numpy as np
 from numba.core.event import Listener, install_listener
 
+from detectors.residual.detector import ResidualMonitor
 from schemas.channel import Channel
 from service.monitor import Monitor
 from service.monitor.builders import BUILDERS
+from service.monitor.pipeline import Pipeline
 from service.monitor.plan import Plan
 
 _NOTICE = "compiling the detectors for this machine; this takes 10 to 20 s, and only once"
@@ -43,53 +46,80 @@ class _FirstCompile(Listener):  # type: ignore[misc]
                 quiet = subprocess.DEVNULL  # whatever fails there is met again, and shown, here
                 command = [sys.executable, "-P", "-m", __name__]
                 self.helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+                threading.Thread(target=self.helper.wait, daemon=True).start()
+
+    def end_helper(self) -> None:
+        if self.helper:
+            self.helper.kill()
+            self.helper.wait()
 
 
 @contextmanager
-def compiling_if_needed(tell: Callable[[str], object], *, finish: bool = False) -> Iterator[None]:
-    """While this process compiles the filter, another does the detectors that come after it.
-
-    With `finish`, wait for that one, so that no later channel has to wait for its detectors.
-    """
+def compiling_if_needed(tell: Callable[[str], object]) -> Iterator[_FirstCompile]:
+    """While this process compiles some of a channel's kernels, another does the others."""
     first = _FirstCompile(tell)
     try:
         with install_listener("numba:compile", first):
-            yield
-        if first.helper and finish:
-            first.helper.wait()
+            yield first
     finally:
-        if first.helper:
-            first.helper.kill()
-            first.helper.wait()
+        first.end_helper()
+
+
+@contextmanager
+def warmed_up(tell: Callable[[str], object]) -> Iterator[None]:
+    """Load, or compile, what a usual channel needs. The rest is compiled in the background."""
+    first = _FirstCompile(tell)
+    try:
+        with install_listener("numba:compile", first):
+            _run_stated_channel()
+        yield
+    finally:
+        first.end_helper()
 
 
 def warm_up(tell: Callable[[str], object]) -> None:
-    """Load, or compile, what a usual channel needs."""
-    values = _noise()
-    values[100, 1] = np.nan
-    values[300:, 0] += 10
-    with compiling_if_needed(tell, finish=True):
-        Monitor(Channel.model_validate(_CHANNEL)).process(np.arange(400.0), values)
+    """Compile all that channels need, ahead of a start."""
+    with compiling_if_needed(tell) as first:
+        _run_stated_channel()
+        if first.helper:
+            first.helper.wait()
+        _run_learned_detector()
 
 
 def _noise() -> np.ndarray:
     return np.random.default_rng(0).standard_normal((400, 4))
 
 
-def _compile_later_detectors() -> None:
-    from detectors.identification import learn
-    from detectors.residual.detector import ResidualMonitor
+def _run_stated_channel() -> None:
+    t, values = np.arange(400.0), _noise()
+    values[100, 1] = np.nan
+    values[300:, 0] += 10
+    monitor = Monitor(Channel.model_validate(_CHANNEL))
+    for rows in slice(200), slice(200, 201), slice(201, None):
+        monitor.process(t[rows], values[rows])
 
-    plan, values = Plan(Channel.model_validate(_CHANNEL)), _noise()
-    y, u = values[:, :3].copy(), values[:, 3:].copy()
-    for name, settings in plan.watchers.items():
+
+def _run_settled_detectors() -> None:
+    """Last first, and without the time-varying filter, so as not to meet the other process."""
+    channel, row = Channel.model_validate(_CHANNEL), np.zeros((1, 4))
+    plan, y, u = Plan(channel), row[:, :3], row[:, 3:]
+    for name, settings in reversed(plan.watchers.items()):
         watcher = BUILDERS[name].build(settings, plan.context)
         watcher.detector.process(watcher.fed(y, y), u)
+    saved = Pipeline(channel).snapshot()
+    saved["filter"]["filter"]["bank"] |= {"settled": True, "sharing": True}
+    Pipeline(channel, saved).process(np.zeros(1), row, alarm=False)
+
+
+def _run_learned_detector() -> None:
+    from detectors.identification import learn
+
+    values = _noise()
     learned = learn([values], ["a", "b", "c", "d"], interval=1e4).learned
-    y[300:, 0] += 10
-    ResidualMonitor(learned, ["a", "b", "c"], ["d"]).process(y, u)
+    values[300:, 0] += 10
+    ResidualMonitor(learned, ["a", "b", "c"], ["d"]).process(values[:, :3], values[:, 3:])
 
 
 if __name__ == "__main__":
-    _compile_later_detectors()
-    os._exit(0)  # someone is waiting, and Python would take long to collect numba's objects
+    _run_settled_detectors()
+    _run_learned_detector()

@@ -8,7 +8,7 @@ import socket
 import time
 
 from service.child_process import ChildProcess
-from service.compiling import warm_up
+from service.compiling import warmed_up
 from service.loop import run_until_signalled
 from service.settings import Settings, SetupError
 from service.store import Store, StoreUnavailable
@@ -31,12 +31,12 @@ _SECONDS_TO_HAND_OVER = 15
 def run_worker(settings: Settings) -> None:
     """Work until SIGINT or SIGTERM, then hand the partitions over."""
     store = Store(settings)
-    warm_up(log.info)
 
     async def main() -> None:
         await Worker(store).run()
 
-    run_until_signalled(main())
+    with warmed_up(log.info):
+        run_until_signalled(main())
 
 
 class _Tenure:

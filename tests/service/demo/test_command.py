@@ -42,6 +42,7 @@ def test_a_fault_is_printed_shown_and_repaired_and_nothing_is_left(tmp_path, bro
 
 
 def test_it_starts_with_history_and_never_replaces_a_users_channel(tmp_path):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # or the demo inherits a `nohup` of the tests
     with demo(tmp_path, "--data-dir", tmp_path / "data") as process:
         process.wait_for("Ctrl-C ends the demo")
         with Api(url_of(process)) as api:
