@@ -41,7 +41,7 @@ async def _cost(plant, name, seconds, *past):
             cpu, archived, steps = rig.cpu_seconds(), rig.archived_bytes(), []
             for second in range(settling, seconds, _SECONDS_BETWEEN_STEPS):
                 await gateway.until(second + 0.9)
-                steps.append(filterpy_step(1000))
+                steps.append(min(filterpy_step(500) for _ in range(4)))
             await gateway.until(seconds - 0.01)
             costs = (rig.cpu_seconds() - cpu) / (seconds - settling) / channels
             archived = rig.archived_bytes() - archived

@@ -32,7 +32,7 @@ from service.monitor.snapshot.definition import Definition
 from service.monitor.state import state_from
 from service.monitor.trace import rearranged
 
-FEW_SAMPLES = 32
+FEW_SAMPLES = 16
 """More than these go through each detector as a block, which is then quicker than row by row."""
 _RELEARN_FROM = 500
 _SILENT_PERIODS, _SILENT_SECONDS = 10, 30.0

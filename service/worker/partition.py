@@ -38,10 +38,10 @@ log = logging.getLogger(__name__)
 
 _LONGEST_READ_SECONDS = 10.0
 _SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
-_BYTES_A_COMMIT = 2**20
+_BYTES_A_COMMIT, _BYTES_A_REPLAY = 2**20, 2**22
 _ROW_BYTES_A_SAMPLE_BYTE = 8
 _SECONDS_A_COMMIT = 0.25
-_SECONDS_AHEAD = 60
+_SECONDS_AHEAD, _SECONDS_BEHIND = 60, 5
 _ROWS_A_CALL = 1000
 _SNAPSHOTS_A_COMMIT = 64
 _ONE_RESTORE = threading.Lock()  # or each partition derives the same design before it is cached
@@ -89,16 +89,7 @@ class Partition:
                     self._runners[channel] = Runner.restore(channel, snapshot, states.get(channel))
 
         await asyncio.to_thread(load)
-        self._replaying, position = True, START
-        self._touched = dict(self._runners)
-        await self._judge(self._ledger.begin(len(self._runners)))
-        while entries := await self._ledger.committed(position):
-            discarded = self._ledger.begin(len(self._runners))
-            for entry in entries:
-                await self._read(discarded, entry)
-            await self._judge(discarded)
-            position = entries[-1].position
-        self._replaying = False
+        await self._replay()
         self._touched = dict(self._runners)
         commit = self._ledger.begin(len(self._runners))
         for runner in self._runners.values():
@@ -108,6 +99,19 @@ class Partition:
         commit.note_archiving()
         await self._judge(commit)
         await self._commit(commit, self._ledger.position)
+
+    async def _replay(self) -> None:
+        self._replaying, position = True, START
+        discarded = self._ledger.begin(len(self._runners))
+        while entries := await self._ledger.committed(position):
+            for entry in entries:
+                await self._read(discarded, entry)
+            if discarded.pack_bytes > _BYTES_A_REPLAY:
+                await self._judge(discarded)
+                discarded = self._ledger.begin(len(self._runners))
+            position = entries[-1].position
+        await self._judge(discarded)
+        self._replaying = False
 
     async def next_entries(self) -> list[Entry]:
         """Waits for entries, or until a timer or a snapshot is due."""
@@ -209,15 +213,9 @@ class Partition:
     def _take_samples(self, commit: Commit, position: Position, samples: Samples) -> None:
         """This is the one place where Python sees each channel of a quiet plant."""
         (channels, signals, rows), arrival, now = samples, position[0] / 1000, self._now
-        quiet, others, replaying = list[Runner](), list[int](), self._replaying
+        quiet, others = list[Runner](), list[int]()
         for runner in map(self._runners.get, channels):
-            if (
-                runner
-                and runner.program
-                and not runner.waiting
-                and runner.signals == signals
-                and not (replaying and position <= runner.saved_at)
-            ):
+            if runner and runner.program and not runner.waiting and runner.signals == signals:
                 runner.last_arrival, runner.last_read = arrival, now
                 quiet.append(runner)
             else:
@@ -246,6 +244,10 @@ class Partition:
             if len(unknown) == len(block.signals):
                 return
         few = len(block.rows) <= FEW_SAMPLES and block.signals == runner.signals
+        # In a backlog more rows will follow, and all are quicker to judge as one block.
+        behind = self._replaying or self._now - position[0] / 1000 > _SECONDS_BEHIND
+        if few and not (runner.program or runner.waiting or behind):
+            runner.renew_program(commit)
         if few and runner.program and not runner.waiting:
             self._gathering.add([runner] * len(block.rows), block.rows)
         else:
@@ -332,6 +334,5 @@ class Partition:
                 self._timers.check_pace(commit, runner)
                 if runner.mode == "learning":
                     self._fits.review(runner)
-            runner.renew_program(commit)
             if self._slices.over:
                 await self._slices.wait()

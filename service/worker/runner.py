@@ -24,7 +24,7 @@ from service.store.records import DIGEST, Snapshot, decode_state, encode_columns
 log = logging.getLogger(__name__)
 
 _SECONDS_A_CALL = 0.1
-_FEWEST_ROWS, _MOST_ROWS = 32, 8192
+_FEWEST_ROWS, _MOST_ROWS = 128, 8192
 
 
 def digest_of(channel: Channel) -> str:
@@ -108,7 +108,6 @@ class Runner:
     def renew_program(self, commit: Commit) -> None:
         """On the thread that will run it. A first sample needs Python, to start the timers."""
         if (monitor := self.monitor) and self.last_arrival and self.signals == self._columns:
-            self._end_program()
             try:
                 self.program = monitor.program()
             except Exception as error:

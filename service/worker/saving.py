@@ -12,6 +12,8 @@ _REPLAY_BYTES_A_CHANNEL = 2**14  # about a snapshot: less than that is cheaper k
 _REPLAY_SECONDS = 0.05  # of computing, which a new owner must repeat before it can go on
 _REPLAY_SECONDS_A_CHANNEL = 0.02  # many times the cost of a snapshot
 _MOST_AT_ONCE = 64
+_SECONDS_TO_WAIT_FOR_A_COMMIT = 1.0
+"""One that samples bring about, since a commit costs more than the snapshots in it."""
 
 
 class _Mark(NamedTuple):
@@ -53,14 +55,15 @@ class Saving:
         oldest = next(iter(self._unsaved.values()), None)
         if not oldest:
             return math.inf
-        return max(oldest.time + self._interval, self._next_turn) - time.monotonic()
+        due = max(oldest.time + self._interval, self._next_turn)
+        return due + min(self._interval, _SECONDS_TO_WAIT_FOR_A_COMMIT) - time.monotonic()
 
     def due(self, channels: int, most_bytes: float) -> list[str]:
         """The channels to snapshot now. Those that fall due together take turns."""
         now, spacing = time.monotonic(), self._interval / (2 * max(1, channels))
         allowed = min(max(_REPLAY_BYTES, channels * _REPLAY_BYTES_A_CHANNEL), most_bytes)
         seconds = max(_REPLAY_SECONDS, channels * _REPLAY_SECONDS_A_CHANNEL)
-        self._next_turn = max(self._next_turn, now - 1)
+        self._next_turn = max(self._next_turn, now - 2 * _SECONDS_TO_WAIT_FOR_A_COMMIT)
 
         def is_due(channel: str) -> bool:
             mark = self._unsaved[channel]

@@ -1,7 +1,9 @@
 """Sharing one event loop among partitions that all have work."""
 
 import asyncio
+import contextlib
 import time
+from collections.abc import AsyncIterator
 
 _SECONDS_A_SLICE = 0.01
 _RESTORING_AT_ONCE = 2
@@ -15,13 +17,21 @@ class TimeSlices:
     """
 
     def __init__(self) -> None:
-        self.restoring = asyncio.Semaphore(_RESTORING_AT_ONCE)
+        self._restoring = asyncio.Semaphore(_RESTORING_AT_ONCE)
         self._queue = asyncio.Lock()
         self._ends = 0.0
 
     @property
     def over(self) -> bool:
         return time.monotonic() > self._ends
+
+    @contextlib.asynccontextmanager
+    async def restoring(self) -> AsyncIterator[None]:
+        """Ends when those in line have been restored too: its samples would only slow them down."""
+        async with self._restoring:
+            yield
+        async with self._restoring:
+            pass
 
     async def wait(self) -> None:
         async with self._queue:

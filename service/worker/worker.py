@@ -137,7 +137,7 @@ class Worker:
         try:
             async with contextlib.AsyncExitStack() as stack:
                 await stack.enter_async_context(self._webhooks.delivering(ledger))
-                async with self._slices.restoring:
+                async with self._slices.restoring():
                     if location and not ledger.was_archiving:
                         await carry_into_archive(self._store, ledger)
                     await partition.restore()
