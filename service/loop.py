@@ -30,6 +30,7 @@ def _tune_process() -> None:
     # Thousands of channels are millions of lasting objects; a full collection would be a stall.
     gc.freeze()
     gc.set_threshold(20_000, 20, 100)
+    sys.setswitchinterval(0.0005)  # or a busy thread holds up the loop for 5 ms at each system call
     if sys.platform != "win32":
         import resource
 

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import time
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,12 @@ _FEWEST_ROWS, _MOST_ROWS = 128, 8192
 
 def digest_of(channel: Channel) -> str:
     return hashlib.sha256(channel.model_dump_json(exclude_none=True).encode()).hexdigest()[:16]
+
+
+@lru_cache(maxsize=256)
+def _shared(*signals: str) -> list[str]:
+    """Each sample's signals are compared with these, which thus stay in the processor's cache."""
+    return list(signals)
 
 
 class Runner:
@@ -69,7 +76,7 @@ class Runner:
                 runner.mode = runner._summary["mode"]
             saved = Snapshot.decode(snapshot)
             runner.saved_at, runner.last_arrival = saved.position, saved.last_arrival
-            runner.definition, runner.signals = saved.definition, saved.signals
+            runner.definition, runner.signals = saved.definition, _shared(*saved.signals)
             runner.error, runner.revision = saved.error, saved.revision
             if not saved.error:
                 runner.monitor = Monitor.restore(saved.monitor, fit_inline=False)
@@ -116,7 +123,7 @@ class Runner:
     def define(self, commit: Commit, change: Configure, action: Action) -> None:
         self._end_program()
         channel = change.channel
-        self.definition, self.signals = digest_of(channel), channel.columns
+        self.definition, self.signals = digest_of(channel), _shared(*channel.columns)
         self.eventful = True
         if monitor := self.monitor:
             changed = [name for name, value in channel if value != getattr(monitor.declared, name)]
