@@ -15,6 +15,7 @@ from benchmarks.service import ingest, latency, plant, recovery, start
 
 MEASURES = {
     "batches": ingest.batches,
+    "unarchived": partial(ingest.batches, archive="off"),
     "singles": ingest.singles,
     "stated": plant.stated,
     "learned": plant.learned,
@@ -22,8 +23,8 @@ MEASURES = {
     "many": plant.many,
     "memory": plant.memory,
     "cluster": plant.cluster,
-    "latency": partial(latency.post_to_alarm, 1, seconds=180),
-    "flood": partial(latency.post_to_alarm, 5, seconds=100),
+    "latency": partial(latency.post_to_alarm, 1, seconds=140),
+    "flood": partial(latency.post_to_alarm, 5, seconds=100, listeners=100),
     "takeover": recovery.takeover,
     "backup": recovery.backup,
     "start": start.start,

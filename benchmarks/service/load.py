@@ -92,7 +92,7 @@ class Plant:
                 numbers = orjson.dumps(table[share].ravel(), option=_NUMPY)[1:-1].split(b",")
                 yield t + number / len(shares), share, template % tuple(numbers)
 
-    def check(self, rig):
+    def check(self, rig, fell_silent=False):
         """Every sample was judged once, and a few channels went as in a replay."""
         counters = rig.api.read("/v1/status")["counters"]
         assert counters["samples"] == counters["accepted"] == rig.sent, counters
@@ -101,8 +101,11 @@ class Plant:
             t = np.arange(self.t - rows, self.t, dtype=float)
             columns = dict(zip(self.signals, readings[-rows:].T, strict=True))
             events, state = replayed(self.channels[number], id, t, columns)
-            assert rig.api.settle(id) == state
-            assert without_cursors(rig.api.events(channel=id)) == events
+            if fell_silent:  # a replay has no clock, and so not that alarm
+                assert rig.api.settle(id)["state"] == state["state"]
+            else:
+                assert rig.api.settle(id) == state
+                assert without_cursors(rig.api.events(channel=id)) == events
 
     def _next_second(self):
         readings = self._step() + self.bias

@@ -12,6 +12,8 @@ import numpy as np
 from benchmarks.service.load import Gateway, Plant
 from benchmarks.service.rig import Connection, filterpy_step, running
 from detectors.diagnosis.tuning import DELAY_BLOCKS, LEARNING_BLOCK
+from service.archive.batches import BATCHES
+from service.archive.dealing import BYTES_A_CHANNEL
 from tests.support.cluster import Cluster
 
 _SECONDS_BETWEEN_STEPS = 5
@@ -38,6 +40,9 @@ async def _cost(plant, name, seconds, *past):
         await plant.send_past(rig, *past)
         async with Gateway(rig, plant) as gateway:
             await gateway.until(settling - 0.01)
+            while rig.archived_bytes(BATCHES) > channels * BYTES_A_CHANNEL / 2:
+                settling, seconds = settling + 5, seconds + 5  # the past is still being dealt out
+                await gateway.until(settling - 0.01)
             cpu, archived, steps = rig.cpu_seconds(), rig.archived_bytes(), []
             for second in range(settling, seconds, _SECONDS_BETWEEN_STEPS):
                 await gateway.until(second + 0.9)

@@ -58,7 +58,7 @@ async def backup(channels=10_000, rows=100):
         with serving(folder) as (process, api):
             restored = Rig(process, api)
             restored.sent = rig.sent
-            plant.check(restored)
+            plant.check(restored, fell_silent=True)
             assert len(api.history(plant.ids[-1])["t"]) == rows
             process.stop()
         size = f"{file.stat().st_size / 1e6:.0f} MB with {files:,} files of the archive"

@@ -92,9 +92,9 @@ class Rig:
         kinds = "worker", "store"
         return np.array([sum(n for name, n in sizes.items() if kind in name) for kind in kinds])
 
-    def archived_bytes(self):
+    def archived_bytes(self, folder=""):
         size = 0
-        for file in (self.data / "archive").rglob("*.parquet"):
+        for file in (self.data / "archive" / folder).rglob("*.parquet"):
             with contextlib.suppress(FileNotFoundError):
                 size += file.stat().st_size
         return size
