@@ -104,7 +104,7 @@ class Plant:
             if fell_silent:  # a replay has no clock, and so not that alarm
                 assert rig.api.settle(id)["state"] == state["state"]
             else:
-                assert rig.api.settle(id) == state
+                assert (found := rig.api.settle(id)) == state, (found, state)
                 assert without_cursors(rig.api.events(channel=id)) == events
 
     def _next_second(self):

@@ -147,7 +147,7 @@ async def memory(channels=1000, seconds=100):
             await asyncio.sleep(5)  # for the snapshots
             waiting = await rig.archived()
             sizes.append(rig.memory())
-        plant.check(rig)
+        plant.check(rig, fell_silent=True)
         worker, store = (sizes[1] - sizes[0]) / (channels - first) / 1000
         yield (
             f"Memory of a channel with its own model, after {seconds} samples",
