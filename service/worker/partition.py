@@ -41,7 +41,7 @@ _SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
 _BYTES_A_COMMIT, _BYTES_A_REPLAY = 2**20, 2**22
 _ROW_BYTES_A_SAMPLE_BYTE = 8
 _SECONDS_A_COMMIT = 0.25
-_SECONDS_AHEAD, _SECONDS_BEHIND = 60, 5
+_SECONDS_AHEAD = 60
 _ROWS_A_CALL = 1000
 _SNAPSHOTS_A_COMMIT = 64
 _ONE_RESTORE = threading.Lock()  # or each partition derives the same design before it is cached
@@ -244,9 +244,7 @@ class Partition:
             if len(unknown) == len(block.signals):
                 return
         few = len(block.rows) <= FEW_SAMPLES and block.signals == runner.signals
-        # In a backlog more rows will follow, and all are quicker to judge as one block.
-        behind = self._replaying or self._now - position[0] / 1000 > _SECONDS_BEHIND
-        if few and not (runner.program or runner.waiting or behind):
+        if few and not runner.program and not runner.waiting:
             runner.renew_program(commit)
         if few and runner.program and not runner.waiting:
             self._gathering.add([runner] * len(block.rows), block.rows)

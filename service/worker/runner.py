@@ -17,6 +17,7 @@ from schemas.command import ChannelCommand, Command, Configure
 from schemas.event import Action, Event
 from schemas.overview import Attention
 from service.monitor import NOT_SENT, Monitor, Result
+from service.monitor.monitor import FEW_SAMPLES
 from service.monitor.trace import rearranged
 from service.store.commit import Commit
 from service.store.entries import START, Block, Position
@@ -66,6 +67,7 @@ class Runner:
         self.digest = b""
         self._last_row = b""
         self._rows_a_call = _FEWEST_ROWS
+        self._had_few = False
 
     @classmethod
     def restore(cls, channel: str, snapshot: bytes, state: bytes | None) -> "Runner":
@@ -113,8 +115,11 @@ class Runner:
             self._adopt_channel(commit, self.monitor)
 
     def renew_program(self, commit: Commit) -> None:
-        """On the thread that will run it. A first sample needs Python, to start the timers."""
-        if (monitor := self.monitor) and self.last_arrival and self.signals == self._columns:
+        """On the thread that will run it, and only once samples have come few at a time.
+
+        A first sample has to start the timers, and a backlog is quicker to judge as one block.
+        """
+        if (monitor := self.monitor) and self._had_few and self.signals == self._columns:
             try:
                 self.program = monitor.program()
             except Exception as error:
@@ -135,6 +140,7 @@ class Runner:
             return
         revived, self.error, self._unreadable = bool(self.error), None, b""
         self._summary, self._last_row, self.digest = {"processed": 0, "counts": {}}, b"", b""
+        self._had_few = False
         if not revived:
             commit.created(self.id)
         self._begin_revision(commit, channel, "edited" if revived else "created", action)
@@ -168,6 +174,7 @@ class Runner:
             return
         rows, started = table[: self._rows_a_call], time.monotonic()
         commit.counters["samples"] += len(rows)
+        self._had_few = len(table) <= FEW_SAMPLES
         self._guarded(commit, self.monitor.process, rows[:, 0], rows[:, 1:])
         if self.monitor and (late := self.monitor.late_rows()) is not None:
             commit.block(self.id, self.digest, late)

@@ -12,6 +12,8 @@ _REPLAY_BYTES_A_CHANNEL = 2**14  # about a snapshot: less than that is cheaper k
 _REPLAY_SECONDS = 0.05  # of computing, which a new owner must repeat before it can go on
 _REPLAY_SECONDS_A_CHANNEL = 0.02  # many times the cost of a snapshot
 _MOST_AT_ONCE = 64
+_MOST_TURNS = 1000
+"""In an interval. A partition with more channels takes longer for a round."""
 _SECONDS_TO_WAIT_FOR_A_COMMIT = 1.0
 """One that samples bring about, since a commit costs more than the snapshots in it."""
 
@@ -60,7 +62,7 @@ class Saving:
 
     def due(self, channels: int, most_bytes: float) -> list[str]:
         """The channels to snapshot now. Those that fall due together take turns."""
-        now, spacing = time.monotonic(), self._interval / (2 * max(1, channels))
+        now, spacing = time.monotonic(), self._interval / min(2 * max(1, channels), _MOST_TURNS)
         allowed = min(max(_REPLAY_BYTES, channels * _REPLAY_BYTES_A_CHANNEL), most_bytes)
         seconds = max(_REPLAY_SECONDS, channels * _REPLAY_SECONDS_A_CHANNEL)
         self._next_turn = max(self._next_turn, now - 2 * _SECONDS_TO_WAIT_FOR_A_COMMIT)
