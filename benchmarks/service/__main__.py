@@ -56,7 +56,7 @@ async def main(names, sizes):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(MEASURES))
-    for size in "channels", "seconds", "rows":
+    for size in "channels", "seconds", "rows", "workers":
         parser.add_argument(f"--{size}", type=int, help="in place of the measure's own number")
     sizes = vars(parser.parse_args())
     names = sizes.pop("names") or list(MEASURES)

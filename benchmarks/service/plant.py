@@ -61,9 +61,10 @@ async def _cost(plant, name, seconds, *past):
         )
 
 
-async def many(channels=50_000, seconds=150):
+async def many(channels=50_000, seconds=150, workers=1):
     plant = Plant.stated(channels)
-    with running() as rig:
+    with running(workers=workers) as rig:
+        await _shared_evenly(rig, workers)
         empty, started = rig.memory(), time.perf_counter()
         stored = await rig.put(plant.channels)
         yield (
@@ -102,8 +103,7 @@ async def cluster(channels=5000, seconds=120):
             node.client.config_set("appendfsync", "always")
         with running(redis.nodes, workers=2) as rig:
             await rig.put(plant.channels)
-            while not _evenly_shared(rig.api.read("/v1/status")["partitions"], 2):
-                await asyncio.sleep(0.1)
+            await _shared_evenly(rig, 2)
             lags, costs, _ = await _keep_up(rig, plant, seconds)
             shares = Counter()
             for partition in rig.api.read("/v1/status")["partitions"]:
@@ -115,14 +115,18 @@ async def cluster(channels=5000, seconds=120):
             )
 
 
-def _evenly_shared(partitions, workers):
-    held = Counter(partition["worker"] for partition in partitions)
-    return None not in held and set(held.values()) == {len(partitions) // workers}
+async def _shared_evenly(rig, workers):
+    while True:
+        partitions = rig.api.read("/v1/status")["partitions"]
+        held = Counter(partition["worker"] for partition in partitions)
+        if None not in held and set(held.values()) == {len(partitions) // workers}:
+            return
+        await asyncio.sleep(0.1)
 
 
 async def _keep_up(rig, plant, seconds):
-    """Returns the lags in words, the CPU a sample after the first minute, and the memory."""
-    settling, lags = min(60, seconds // 2), []
+    """Returns the lags in words, the CPU a sample in the second half, and the memory."""
+    settling, lags = seconds // 2, []
     async with Gateway(rig, plant) as gateway, Connection(rig.api.url) as connection:
         for second in range(1, seconds + 1):
             await gateway.until(second - 0.01)
@@ -132,8 +136,8 @@ async def _keep_up(rig, plant, seconds):
         costs = (rig.cpu_seconds() - cpu) / (seconds - settling) / len(plant.ids)
         memory = rig.memory()
     plant.check(rig)
-    worst = ", ".join(f"{third.max():.2f}" for third in np.array_split(lags, 3))
-    return f"largest lag in each third {worst} s", costs, memory
+    worst = ", ".join(f"{max(lags[start : start + 30]):.1f}" for start in range(0, seconds, 30))
+    return f"largest lag in each half minute {worst} s", costs, memory
 
 
 async def memory(channels=1000, seconds=100):
