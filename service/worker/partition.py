@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 _LONGEST_READ_SECONDS = 10.0
 _SECONDS_BETWEEN_READS, _BURST_SECONDS = 0.025, 0.25
+_PAUSE_A_CHANNEL = 50e-6
 _BYTES_A_COMMIT, _BYTES_A_REPLAY = 2**20, 2**22
 _ROW_BYTES_A_SAMPLE_BYTE = 8
 _SECONDS_A_COMMIT = 0.25
@@ -116,8 +117,8 @@ class Partition:
     async def next_entries(self) -> list[Entry]:
         """Waits for entries, or until a timer or a snapshot is due."""
         # A commit costs as much as many samples, so a busy partition lets some gather.
-        now = time.monotonic()
-        self._next_read = max(self._next_read, now - _BURST_SECONDS) + _SECONDS_BETWEEN_READS
+        now, pause = time.monotonic(), max(_SECONDS_BETWEEN_READS, self.channels * _PAUSE_A_CHANNEL)
+        self._next_read = max(self._next_read, now - _BURST_SECONDS) + min(pause, _BURST_SECONDS)
         if self._next_read > now:
             await asyncio.sleep(self._next_read - now)
         waits = self._timers.next - self._clock(), self._saving.seconds_to_next()
