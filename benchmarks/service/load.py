@@ -103,6 +103,8 @@ class Plant:
             events, state = replayed(self.channels[number], id, t, columns)
             if fell_silent:  # a replay has no clock, and so not that alarm
                 assert rig.api.settle(id)["state"] == state["state"]
+                found = _but_silence(rig.api.events(channel=id))
+                assert found == _but_silence(events), (found, events)
             else:
                 assert (found := rig.api.settle(id)) == state, (found, state)
                 assert without_cursors(rig.api.events(channel=id)) == events
@@ -176,6 +178,12 @@ class Gateway:
                 await connection.send("POST", "/v1/samples", body)
                 self._unanswered.remove(due)
                 self._rig.sent += len(self._plant.ids[share])
+
+
+def _but_silence(events):
+    """Without the alarms' ids, which are counted."""
+    told = ((event, event.get("alarm") or {}) for event in events)
+    return [(e["t"], e["type"], a.get("message")) for e, a in told if a.get("kind") != "silent"]
 
 
 def _as_json(channel):

@@ -7,8 +7,6 @@ import time
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.service.load import Gateway, Plant
 from benchmarks.service.rig import Connection, filterpy_step, running
 from detectors.diagnosis.tuning import DELAY_BLOCKS, LEARNING_BLOCK
@@ -51,7 +49,7 @@ async def _cost(plant, name, seconds, *past):
             costs = (rig.cpu_seconds() - cpu) / (seconds - settling) / channels
             archived = rig.archived_bytes() - archived
             lag = rig.api.read("/v1/status")["lag"] + gateway.delay
-        plant.check(rig)
+        plant.check(rig, fell_silent=True)  # while the others' past was sent
         step = statistics.median(steps)
         yield (
             f"{channels:,} {name}, at 1 Hz",

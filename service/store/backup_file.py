@@ -24,6 +24,7 @@ VERSION = 2
 Kind = Literal["hash", "list", "zset", "stream", "file"]
 
 _LONGEST_HEADER = 4096
+_AS_GZIP = 16 + zlib.MAX_WBITS
 _DESCRIPTION = TypeAdapter(tuple[NonNegativeInt, str, Kind, list[str], list[list[NonNegativeInt]]])
 
 
@@ -56,9 +57,15 @@ def writing(path: Path, header: Header) -> Iterator[Callable[[Item], None]]:
         raise ValueError(f"cannot write {path}: {error.strerror}") from None
     try:
         with os.fdopen(descriptor, "wb") as raw:
-            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=raw) as file:
-                file.write(header.model_dump_json().encode() + b"\n")
-                yield lambda item: _write(file, item)
+            # Most of it is noisy numbers, in which a search for repeats is slow and in vain.
+            deflater = zlib.compressobj(wbits=_AS_GZIP, strategy=zlib.Z_RLE)
+
+            def write(item: Item) -> None:
+                raw.writelines(map(deflater.compress, _encoded(item)))
+
+            raw.write(deflater.compress(header.model_dump_json().encode() + b"\n"))
+            yield write
+            raw.write(deflater.flush())
             raw.flush()
             os.fsync(descriptor)
         Path(draft).replace(path)
@@ -94,7 +101,6 @@ def read_items(path: Path) -> Iterator[Item]:
             raise ValueError(f"{path} is damaged or cut short") from None
 
 
-def _write(file: gzip.GzipFile, item: Item) -> None:
+def _encoded(item: Item) -> tuple[bytes, bytes]:
     lengths = [list(map(len, row)) for row in item.rows]
-    file.write(orjson.dumps([*item[:-1], lengths]) + b"\n")
-    file.write(b"".join(chain.from_iterable(item.rows)))
+    return orjson.dumps([*item[:-1], lengths]) + b"\n", b"".join(chain.from_iterable(item.rows))
