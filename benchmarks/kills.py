@@ -93,7 +93,7 @@ def disturb(set_up, kills, chance, seconds, deadline):
         set_up(Path(folder)) as (api, victims),
         Listener(api.url, heard.append) as listener,
     ):
-        with Sensors(api.url, CHANNELS, rows=10, pause=0.05) as sensors:
+        with Sensors(api.url, CHANNELS, rows=10, pause=0.25) as sensors:
             order = [list(victims)[n % len(victims)] for n in range(kills)]
             for victim in chance.sample(order, kills):
                 if time.monotonic() > deadline:
