@@ -11,7 +11,8 @@ demo: .venv/.product
 test: kernels .venv/.browser .venv/.peers
 	$(BIN)/pytest -n $(PROCESSES) --maxprocesses 4 $(TESTS)
 
-# Or each process of the tests would compile them for itself.
+# Or each process of the tests would compile them for itself. The second command is the helper of
+# the first, whose failures are otherwise not shown.
 kernels: .venv/.test
 	@$(BIN)/python -c 'from service.compiling import warm_up; warm_up(print)'
 	@$(BIN)/python -m service.compiling

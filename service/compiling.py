@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ class _FirstCompile(Listener):  # type: ignore[misc]
                 self.helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
                 threading.Thread(target=self.helper.wait, daemon=True).start()
 
-    def end_helper(self) -> None:
+    def close(self) -> None:
         if self.helper:
             self.helper.kill()
             self.helper.wait()
@@ -57,24 +57,17 @@ class _FirstCompile(Listener):  # type: ignore[misc]
 @contextmanager
 def compiling_if_needed(tell: Callable[[str], object]) -> Iterator[_FirstCompile]:
     """While this process compiles some of a channel's kernels, another does the others."""
-    first = _FirstCompile(tell)
-    try:
-        with install_listener("numba:compile", first):
-            yield first
-    finally:
-        first.end_helper()
+    with closing(_FirstCompile(tell)) as first, install_listener("numba:compile", first):
+        yield first
 
 
 @contextmanager
 def warmed_up(tell: Callable[[str], object]) -> Iterator[None]:
     """Load, or compile, what a usual channel needs. The rest is compiled in the background."""
-    first = _FirstCompile(tell)
-    try:
+    with closing(_FirstCompile(tell)) as first:
         with install_listener("numba:compile", first):
             _run_stated_channel()
         yield
-    finally:
-        first.end_helper()
 
 
 def warm_up(tell: Callable[[str], object]) -> None:
@@ -123,3 +116,4 @@ def _run_learned_detector() -> None:
 if __name__ == "__main__":
     _run_settled_detectors()
     _run_learned_detector()
+    os._exit(0)  # `warm_up` is waiting, and Python would take long to collect numba's objects

@@ -25,7 +25,7 @@ from tests.support.service import store_url
 BATCH, CONNECTIONS = 1000, 64
 
 
-async def batches(rows=500_000, archive=""):
+async def batches(rows=500_000, **settings):
     y = np.concatenate(list(healthy(rows)))
     t, columns = (
         np.arange(rows, dtype=float),
@@ -42,7 +42,7 @@ async def batches(rows=500_000, archive=""):
             [{"t": at, "values": dict(zip(SIGNALS, row, strict=True))} for at, row in pairs]
         )
 
-    with running(**({"archive": archive} if archive else {})) as rig:
+    with running(**settings) as rig:
         for done, (id, form) in enumerate(
             zip(await rig.create(2), (as_columns, as_samples), strict=True)
         ):
@@ -57,7 +57,7 @@ async def batches(rows=500_000, archive=""):
             assert rig.api.settle(id) == replayed(CHANNEL, id, t, columns)[1]
             yield (
                 f"Batches of {BATCH:,} {form.__name__.replace('_', ' ')}, "
-                f"archive {archive or 'on'}",
+                f"archive {settings.get('archive', 'on')}",
                 f"{rate:,.0f} samples/s, {rate / peer:.1f}× filterpy's filter ({peer:,.0f}/s)",
                 rig.shares(1e6 * cpu / rows, "µs a sample"),
             )

@@ -26,11 +26,12 @@ async def learned(channels=1000, seconds=120):
     """Their past is so long that they go on learning, and not all in the same second."""
     past = (DELAY_BLOCKS + 1) * LEARNING_BLOCK, LEARNING_BLOCK
     name = "learned channels of 8 signals, each with its own model"
-    async for row in _cost(Plant.learned(channels), name, seconds, *past):
+    # The first channels fall silent while the others' past is sent.
+    async for row in _cost(Plant.learned(channels), name, seconds, *past, fell_silent=True):
         yield row
 
 
-async def _cost(plant, name, seconds, *past):
+async def _cost(plant, name, seconds, *past, fell_silent=False):
     """The first minute is left out: snapshots begin after it, and then take a minute a round."""
     settling, channels = min(60, seconds // 2), len(plant.ids)
     with running() as rig:
@@ -49,7 +50,7 @@ async def _cost(plant, name, seconds, *past):
             costs = (rig.cpu_seconds() - cpu) / (seconds - settling) / channels
             archived = rig.archived_bytes() - archived
             lag = rig.api.read("/v1/status")["lag"] + gateway.delay
-        plant.check(rig, fell_silent=True)  # while the others' past was sent
+        plant.check(rig, fell_silent)
         step = statistics.median(steps)
         yield (
             f"{channels:,} {name}, at 1 Hz",

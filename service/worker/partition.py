@@ -245,9 +245,10 @@ class Partition:
             if len(unknown) == len(block.signals):
                 return
         few = len(block.rows) <= FEW_SAMPLES and block.signals == runner.signals
-        if few and not runner.program and not runner.waiting:
+        may_gather = few and not runner.waiting
+        if may_gather and not runner.program:
             runner.renew_program(commit)
-        if few and runner.program and not runner.waiting:
+        if may_gather and runner.program:
             self._gathering.add([runner] * len(block.rows), block.rows)
         else:
             runner.waiting.append(block)

@@ -27,7 +27,7 @@ class TimeSlices:
 
     @contextlib.asynccontextmanager
     async def restoring(self) -> AsyncIterator[None]:
-        """Ends when those in line have been restored too: its samples would only slow them down."""
+        """Ends when all in line have had their turn to begin: its samples would slow them down."""
         async with self._restoring:
             yield
         async with self._restoring:
